@@ -1,0 +1,184 @@
+// The Montgomery product modulo M^k, written once for every path.
+//
+// Write x = x0 + x1*M + ... and let R = 2^(limbs * limb_bits). Digit j of x*y/R is the u in
+//
+//     (x0*yj + ... + xj*y0) - q(j-1) + qj*M = u*R,
+//
+// where qj is the Montgomery quotient of that digit. Modulo M^2 this takes three products and two
+// reductions of half the size, against the equal of eight for a product modulo M^2 as a whole.
+// Digits stay below 2M in size while R >= 4kM, so nothing is ever subtracted conditionally.
+//
+// A path is a class A with:
+//   Limb, Sum, Word, Stored   a limb in all lanes, a sum of limb products, one lane's limb, and
+//                             a limb at rest
+//   kLanes, kBits, kTile      kTile x kTile limb products are summed in registers
+//   kTerms                    how many limb products a Sum holds exactly
+//   kBorrow                   1 if limbs are unsigned, else 0
+//   broadcast, mac, split, quotient, carry, negated
+#pragma once
+
+#include "path.hpp"
+
+#define KERNEL_INLINE inline __attribute__((always_inline))
+#define KERNEL_UNROLL _Pragma("GCC unroll 32")
+
+namespace kernel {
+namespace {
+
+template <class A>
+class Montgomery {
+  using Limb = typename A::Limb;
+  using Sum = typename A::Sum;
+  using Word = typename A::Word;
+  using Stored = typename A::Stored;
+  static constexpr size_t T = A::kTile;
+
+  static KERNEL_INLINE Limb fetch(const Limb* from) { return *from; }
+  struct Shared { Word word; };  // a limb of M, the same in every lane
+  static KERNEL_INLINE Limb fetch(const Shared* from) { return A::broadcast(from->word); }
+
+  template <class Operand>
+  static KERNEL_INLINE void tile(Sum* sums, const Limb* x, const Operand* y) {
+    Limb held[T];
+    KERNEL_UNROLL for (size_t i = 0; i < T; ++i) held[i] = x[i];
+    KERNEL_UNROLL for (size_t j = 0; j < T; ++j) {
+      const Limb factor = fetch(y + j);
+      KERNEL_UNROLL for (size_t i = 0; i < T; ++i) A::mac(sums + i + j, held[i], factor);
+    }
+  }
+
+  static KERNEL_INLINE void advance(Sum* sums) {
+    KERNEL_UNROLL for (size_t c = 0; c < T; ++c) {
+      sums[c] = sums[c + T];
+      sums[c + T] = Sum{};
+    }
+  }
+
+  // total += x*y, or twice that. With kAbove, only tiles above the diagonal count.
+  template <bool kTwice, bool kAbove>
+  static void add_product(Sum* total, const Limb* x, const Limb* y, size_t tiles) {
+    Sum sums[2 * T] = {};
+    for (size_t d = 0; d < 2 * tiles; ++d) {
+      const size_t end = kAbove ? (d + 1) / 2 : (d < tiles ? d + 1 : tiles);
+      for (size_t i = d < tiles ? 0 : d - tiles + 1; i < end; ++i)
+        tile(sums, x + i * T, y + (d - i) * T);
+      KERNEL_UNROLL for (size_t c = 0; c < T; ++c)
+        total[d * T + c] += kTwice ? sums[c] + sums[c] : sums[c];
+      advance(sums);
+    }
+  }
+
+  static void add_square(Sum* total, const Limb* x, size_t tiles) {
+    add_product<true, true>(total, x, x, tiles);
+    for (size_t d = 0; d < tiles; ++d) {
+      Sum sums[2 * T] = {};
+      tile(sums, x + d * T, x + d * T);
+      KERNEL_UNROLL for (size_t c = 0; c < 2 * T; ++c) total[2 * d * T + c] += sums[c];
+    }
+  }
+
+  // Moves each column's excess one column up, which makes room for more products.
+  static void relax(Sum* total, size_t columns) {
+    for (size_t c = columns - 1; c-- > 0;) {
+      Limb low;
+      total[c + 1] += A::split(total[c], low);
+      total[c] = low;
+    }
+  }
+
+  // out = (total - previous q + q*M) / R, leaving the new quotient in q. Unsigned paths subtract
+  // by adding R - q below column `limbs` and taking R from the carry into it, which is never 0.
+  static void reduce(const Modulus& m, Limb* out, const Sum* total, Limb* q, bool subtract) {
+    const size_t tiles = m.limbs / T;
+    const Shared* words = static_cast<const Shared*>(m.words);
+    const Sum borrow = A::broadcast(subtract ? A::kBorrow : 0);
+    Sum sums[2 * T] = {};
+    sums[0] = borrow;
+    for (size_t d = 0; d < tiles; ++d) {
+      KERNEL_UNROLL for (size_t c = 0; c < T; ++c) sums[c] += total[d * T + c];
+      if (subtract) {
+        KERNEL_UNROLL for (size_t c = 0; c < T; ++c) sums[c] += A::negated(q[d * T + c]);
+      }
+      for (size_t i = 0; i < d; ++i) tile(sums, q + i * T, words + (d - i) * T);
+      KERNEL_UNROLL for (size_t c = 0; c < T; ++c) {
+        const Limb limb = q[d * T + c] = A::quotient(sums[c], m.inverse);
+        KERNEL_UNROLL for (size_t e = 0; e < T; ++e) A::mac(sums + c + e, limb, fetch(words + e));
+        sums[c + 1] += A::carry(sums[c]);
+      }
+      advance(sums);
+    }
+    sums[0] -= borrow;
+    for (size_t d = 0; d < tiles; ++d) {
+      KERNEL_UNROLL for (size_t c = 0; c < T; ++c) sums[c] += total[m.limbs + d * T + c];
+      for (size_t i = d + 1; i < tiles; ++i) tile(sums, q + i * T, words + (tiles + d - i) * T);
+      KERNEL_UNROLL for (size_t c = 0; c < T; ++c) sums[c + 1] += A::split(sums[c], out[d * T + c]);
+      advance(sums);
+    }
+  }
+
+  static void multiply(const Modulus& m, void* out, const void* left, const void* right,
+                       void* scratch) {
+    const size_t limbs = m.limbs, tiles = limbs / T;
+    const Limb* x = static_cast<const Limb*>(left);
+    const Limb* y = static_cast<const Limb*>(right);
+    Sum* total = static_cast<Sum*>(scratch);
+    Limb* q = reinterpret_cast<Limb*>(total + 2 * limbs);
+    for (size_t j = 0; j < m.digits; ++j) {
+      for (size_t c = 0; c < 2 * limbs; ++c) total[c] = Sum{};
+      size_t terms = 0;
+      const auto make_room = [&](size_t more) {
+        if (terms + more >= A::kTerms) relax(total, 2 * limbs), terms = 0;
+        terms += more;
+      };
+      for (size_t i = 0; i <= (x == y ? j / 2 : j); ++i) {
+        const Limb *a = x + i * limbs, *b = y + (j - i) * limbs;
+        make_room(x == y && a != b ? 2 * limbs : limbs);
+        if (x != y) add_product<false, false>(total, a, b, tiles);
+        else if (a != b) add_product<true, false>(total, a, b, tiles);
+        else add_square(total, a, tiles);
+      }
+      make_room(limbs);
+      reduce(m, static_cast<Limb*>(out) + j * limbs, total, q, j > 0);
+    }
+  }
+
+  static void gather(void* batch, const void* const* stored, size_t limbs) {
+    Word* out = static_cast<Word*>(batch);
+    const Stored* from[A::kLanes];
+    for (size_t lane = 0; lane < A::kLanes; ++lane)
+      from[lane] = static_cast<const Stored*>(stored[lane]);
+    for (size_t i = 0; i < limbs; ++i) {
+      KERNEL_UNROLL for (size_t lane = 0; lane < A::kLanes; ++lane)
+        out[i * A::kLanes + lane] = static_cast<Word>(from[lane][i]);
+    }
+  }
+
+  static void scatter(void* const* stored, const void* batch, size_t limbs) {
+    const Word* in = static_cast<const Word*>(batch);
+    for (size_t lane = 0; lane < A::kLanes; ++lane) {
+      Stored* to = static_cast<Stored*>(stored[lane]);
+      if (!to) continue;
+      for (size_t i = 0; i < limbs; ++i) to[i] = static_cast<Stored>(in[i * A::kLanes + lane]);
+    }
+  }
+
+  static void select(void* out, const void* batches, size_t count, size_t index, size_t limbs) {
+    const size_t words = limbs * A::kLanes;
+    uint64_t* __restrict to = static_cast<uint64_t*>(out);
+    for (size_t i = 0; i < words; ++i) to[i] = 0;
+    for (size_t entry = 0; entry < count; ++entry) {
+      uint64_t mask = 0 - ((static_cast<uint64_t>(entry ^ index) - 1) >> 63);
+      __asm__("" : "+r"(mask));  // keeps the compiler from turning the mask into a branch
+      const uint64_t* from = static_cast<const uint64_t*>(batches) + entry * words;
+      for (size_t i = 0; i < words; ++i) to[i] |= from[i] & mask;
+    }
+  }
+
+ public:
+  static constexpr Path path(const char* name) {
+    return {name, A::kLanes, A::kBits, T, A::kBorrow == 0, multiply, gather, scatter, select};
+  }
+};
+
+}  // namespace
+}  // namespace kernel

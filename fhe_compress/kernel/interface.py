@@ -1,0 +1,58 @@
+"""What the native kernel and its gmpy2 twin have in common."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Exponents:
+    """The exponents of several multi-exponentiations over the same bases.
+
+    `digits` has one column for each base. Each `rows` consecutive rows make one set of exponents
+    (the last set may be short), in which row r weighs 2^(stride * r).
+    """
+
+    digits: NDArray[np.uint64]
+    bits: int
+    stride: int
+    rows: int
+
+    @classmethod
+    def from_integers(cls, sets: Sequence[Sequence[int]]) -> "Exponents":
+        """Non-negative exponents of any size, one sequence for each multi-exponentiation."""
+        words = max(1, (max(int(e).bit_length() for row in sets for e in row) + 63) // 64)
+        data = b"".join(int(e).to_bytes(8 * words, "little") for row in sets for e in row)
+        digits = np.frombuffer(data, np.uint64).reshape(len(sets), -1, words).transpose(0, 2, 1)
+        return cls(np.ascontiguousarray(digits.reshape(len(sets) * words, -1)), 64, 64, words)
+
+    @property
+    def columns(self) -> int:
+        """How many bits of each base's exponents can be set, which the work is linear in."""
+        return len(self.digits) * self.bits
+
+    def sets(self) -> list[range]:
+        total = len(self.digits)
+        return [range(at, min(at + self.rows, total)) for at in range(0, total, self.rows)]
+
+
+class Table(Protocol):
+    """For each group of bases, the product of every subset."""
+
+    def multiexp(self, exponents: Exponents, threads: int) -> list[int]: ...
+
+
+class Ring(Protocol):
+    """Arithmetic modulo `root ** power`, for an odd root. Results are fully reduced."""
+
+    @property
+    def entry_bytes(self) -> int:
+        """The memory that one table entry takes."""
+
+    def table(self, bases: Sequence[int], group: int, threads: int) -> Table: ...
+
+    def secret_powers(self, bases: Sequence[int], exponent: int, threads: int) -> list[int]:
+        """Each base to one exponent, in time that depends only on the exponent's length."""

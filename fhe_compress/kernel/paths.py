@@ -1,0 +1,77 @@
+"""The choice of kernel: the fastest that this CPU has, unless the environment names one."""
+
+import logging
+import os
+from functools import cache
+
+from ..errors import UnsupportedError
+from .interface import Exponents, Ring
+from .twin import TwinRing
+
+PATH_VARIABLE = "FHE_COMPRESS_KERNEL"
+TWIN = "gmpy2"
+
+_log = logging.getLogger("fhe_compress")
+
+
+@cache
+def available() -> tuple[str, ...]:
+    """The paths that this installation can run on this CPU, fastest first."""
+    try:
+        from . import _native
+    except ImportError:
+        return (TWIN,)
+    return (*(path.name for path in _native.paths()), TWIN)
+
+
+def selected() -> str:
+    """The name of the path in use."""
+    name = _forced() or next(name for name in available() if _agrees_with_twin(name))
+    if name not in available():
+        raise UnsupportedError(
+            f"{PATH_VARIABLE}={name} names no kernel that runs here; unset it, "
+            f"or choose one of {', '.join(available())}"
+        )
+    return name
+
+
+def ring(root: int, power: int) -> Ring:
+    """Arithmetic modulo `root ** power` on the selected path."""
+    name = selected()
+    return _ring_on(name, name if _forced() else "portable", root, power)
+
+
+def default_threads() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _forced() -> str:
+    name = os.environ.get(PATH_VARIABLE, "").strip().lower()
+    return "" if name == "auto" else name
+
+
+def _ring_on(wide: str, narrow: str, root: int, power: int) -> Ring:
+    if wide == TWIN:
+        return TwinRing(root, power)
+    from . import _native
+    from .native import NativeRing
+
+    paths = {path.name: path for path in _native.paths()}
+    return NativeRing(paths[wide], paths[narrow], root, power)
+
+
+@cache
+def _agrees_with_twin(name: str) -> bool:
+    """A known-answer test, since a compiler or an emulator can get a vector path wrong."""
+    root = 3**1938
+    bases = [pow(base, 2500, root * root) for base in (5, 7, 11)]
+    exponents = Exponents.from_integers([[0xB7, 0x5D, 0xE3]])
+    results = [
+        _ring_on(path, path, root, 2).table(bases, 2, 1).multiexp(exponents, 1)
+        for path in (name, TWIN)
+    ]
+    if results[0] != results[1]:
+        _log.warning("the %s kernel failed its self-test and will not be used", name)
+    return results[0] == results[1]
