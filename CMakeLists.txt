@@ -34,6 +34,10 @@ target_link_libraries(_native PRIVATE Threads::Threads)
 target_compile_options(_native PRIVATE -O3 -Wall -Wextra -fno-strict-aliasing -fno-fast-math
                        -ffp-contract=fast)
 
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU") # regrouping the sums makes GCC spill them
+  set_source_files_properties(${cpp}/path_portable.cpp PROPERTIES COMPILE_OPTIONS -fno-tree-reassoc)
+endif()
+
 include(CheckCXXSymbolExists)
 check_cxx_symbol_exists(__x86_64__ "" targets_x86)
 if(targets_x86)

@@ -18,6 +18,7 @@ struct Floating {
   static constexpr size_t kLanes = sizeof(Vector) / sizeof(double), kTile = Tile, kTerms = 510;
   static constexpr unsigned kBits = 23;
   static constexpr int kBorrow = 0;
+  static constexpr bool kSigned = true;
 
   static KERNEL_INLINE Limb broadcast(Word word) { return word - Limb{}; }
   static KERNEL_INLINE void mac(Sum* sum, Limb a, Limb b) { *sum += a * b; }

@@ -35,8 +35,8 @@ struct Path {
   void (*select)(void* out, const void* batches, size_t count, size_t index, size_t limbs);
 };
 
-// Room for a double-length accumulator of up to two words a limb, and the quotient.
-constexpr size_t kScratchWordsPerLimb = 5;
+// Room for six sums a limb, of up to two words each, and the quotient.
+constexpr size_t kScratchWordsPerLimb = 13;
 
 extern const Path kPortable;
 #ifdef KERNEL_X86

@@ -39,6 +39,7 @@ struct Ifma {
   static constexpr size_t kLanes = 8, kTile = 10, kTerms = 2040;
   static constexpr unsigned kBits = 52;
   static constexpr int kBorrow = 1;
+  static constexpr bool kSigned = false;
 
   static KERNEL_INLINE Limb broadcast(Word word) { return Limb{} + word; }
   static KERNEL_INLINE Sum carry(Sum sum) { return sum >> kBits; }

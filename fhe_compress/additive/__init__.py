@@ -1,0 +1,1 @@
+"""The additive encryption schemes."""

@@ -1,0 +1,1 @@
+"""LWE rows and polynomials: switching, transforms and noise arithmetic."""

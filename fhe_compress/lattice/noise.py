@@ -1,0 +1,115 @@
+"""How wide a slot must be: the noise that rounding and overlapping add, and the room they need."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+from numpy.typing import NDArray
+
+from .residues import is_power_of_two, width
+
+
+@dataclass(frozen=True)
+class SecretProfile:
+    """The little that a server is told of a secret: a class shared by all keys of its kind.
+
+    Entries have mean 1/2 if `binary` and else 0, and a mean square distance from it of at most
+    1/4, 3/4, 3, 12, ... at `level` 0, 1, 2, 3, ...
+    """
+
+    dimension: int
+    binary: bool
+    level: int
+
+    @classmethod
+    def of(cls, secret: NDArray[Any]) -> "SecretProfile":
+        entries = secret.astype(object)
+        binary = bool(((entries == 0) | (entries == 1)).all())
+        doubled = 2 * entries - int(binary)
+        # Equal mask entries weigh the secret's sum, so a lopsided secret counts as a wide one.
+        spread = max(Fraction(int(doubled @ doubled), 4), Fraction(int(doubled.sum()) ** 2, 256))
+        level = 0
+        while (profile := cls(len(entries), binary, level)).spread < spread:
+            level += 1
+        return profile
+
+    @property
+    def mean(self) -> float:
+        return 0.5 if self.binary else 0.0
+
+    @property
+    def spread(self) -> Fraction:
+        """A bound on |s - mean|^2."""
+        return Fraction(self.dimension * (3 * 4 ** (self.level - 1) if self.level else 1), 4)
+
+    @property
+    def square_norm(self) -> Fraction:
+        """A bound on |s|^2."""
+        return Fraction(self.dimension) if self.binary else self.spread
+
+    def bound(self, modulus: int) -> int:
+        """A bound on |b - <a, s>| for centred a and b, whatever they are."""
+        weight = math.isqrt(math.ceil(self.dimension * self.square_norm)) + 1
+        return (modulus // 2) * (weight + 1)
+
+    def rounding_variance(self) -> Fraction:
+        """Of a switched phase: each entry's error is uniform in a unit interval."""
+        return (self.spread + 1) / 12
+
+
+@dataclass(frozen=True)
+class Slot:
+    """Rows at `modulus`, side by side in one integer as digits in base `radix`.
+
+    If the radix is too small for the whole of b - <a, s>, the slots overlap. The radix is then a
+    multiple of the modulus, so a slot sees nothing of those above it, and the overflow of the one
+    below it as noise. Radix 0 stands for a row that travels alone.
+    """
+
+    modulus: int
+    radix: int
+    switched: bool
+
+    def overlaps(self, profile: SecretProfile) -> bool:
+        return 0 < self.radix <= 2 * profile.bound(self.modulus)
+
+    def is_valid(self, profile: SecretProfile) -> bool:
+        return not self.overlaps(profile) or self.radix % self.modulus == 0
+
+    def variance(self, profile: SecretProfile) -> Fraction:
+        """Of the noise added to a phase. With both terms it is close to 2 |s - mean|^2 / 12."""
+        variance = profile.rounding_variance() if self.switched else Fraction(0)
+        if self.overlaps(profile):
+            # The overflow is a sum like the rounding error's; it and its offset are rounded too.
+            scale = Fraction(self.modulus, self.radix)
+            variance += profile.rounding_variance() * scale**2 + Fraction(1 + profile.binary, 12)
+        return variance
+
+    def serves(self, profile: SecretProfile, resolution: int) -> bool:
+        variance = self.variance(profile)
+        quiet = variance * resolution**2 <= self.modulus**2 if resolution else not variance
+        return quiet and self.is_valid(profile)
+
+
+@lru_cache(maxsize=1024)
+def slot_in(radix: int, profile: SecretProfile, modulus: int, resolution: int) -> Slot | None:
+    """The slot of this radix with the smallest modulus that keeps the resolution, if any does."""
+    moduli = {modulus}
+    if resolution:
+        least = math.isqrt(math.floor(profile.rounding_variance() * resolution**2))
+        moduli |= {1 << (width(least) + extra) for extra in range(3)}
+    slots = (Slot(target, radix, target != modulus) for target in sorted(moduli))
+    return next((slot for slot in slots if slot.serves(profile, resolution)), None)
+
+
+@lru_cache(maxsize=1024)
+def narrowest_slot(profile: SecretProfile, modulus: int, resolution: int) -> Slot:
+    """The slot with the smallest radix that keeps the resolution."""
+    whole = width(2 * profile.bound(modulus) + 1)  # holds the unswitched row, so it always serves
+    radices = {1 << bits for bits in range(1, whole + 1)}
+    if not is_power_of_two(modulus):
+        radices |= {modulus << bits for bits in range(whole - width(modulus))}
+    slots = (slot_in(radix, profile, modulus, resolution) for radix in sorted(radices))
+    return next(slot for slot in slots if slot is not None)

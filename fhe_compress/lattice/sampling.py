@@ -1,0 +1,63 @@
+"""Fresh LWE encryptions, with all randomness from the operating system."""
+
+import math
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import UnsupportedError
+from . import residues
+from .residues import WORD, Residues
+
+
+def uniform(shape: tuple[int, ...], modulus: int) -> Residues:
+    count = math.prod(shape)
+    if modulus <= WORD and residues.is_power_of_two(modulus):
+        return residues.reduce(_words(count), modulus).reshape(shape)
+    size = modulus.bit_length() // 8 + 17
+    data = os.urandom(count * size)
+    wide = [int.from_bytes(data[at : at + size], "little") for at in range(0, len(data), size)]
+    return residues.reduce(np.array(wide, object), modulus).reshape(shape)
+
+
+def gaussian(count: int, deviation: float, below: float = math.inf) -> NDArray[Any]:
+    """Rounded Gaussian integers, drawn again until they are less than `below` in size."""
+    noise = np.zeros(count, object)
+    pending = np.arange(count)
+    # A double holds 53 bits. Wider noise would end in zeros, and each low bit of the phase would
+    # be a noiseless equation in the secret, so those bits are drawn on their own.
+    unit = 1 << max(0, int(deviation).bit_length() - 30)
+    while len(pending):
+        radius, angle = (_words(2 * len(pending)).reshape(2, -1) + 0.5) * 2.0**-64
+        normal = np.sqrt(-2 * np.log(radius)) * np.cos(2 * np.pi * angle)
+        coarse = np.rint(normal * (deviation / unit)).astype(np.int64).astype(object)
+        noise[pending] = coarse * unit + uniform((len(pending),), unit).astype(object) - unit // 2
+        pending = pending[np.abs(noise[pending]) >= below]
+    return noise
+
+
+def noisy_phases(
+    messages: NDArray[Any], plaintext_modulus: int, modulus: int, deviation: float
+) -> NDArray[Any]:
+    """The messages, encoded and given fresh noise that is sure to decode."""
+    half_step = (modulus // plaintext_modulus - 1) / 2
+    if not 1 <= deviation <= half_step:
+        raise UnsupportedError(
+            f"plaintext modulus {plaintext_modulus} leaves no room for the noise that hides "
+            "the secret key; use decrypt in place of restore"
+        )
+    doubled: NDArray[Any] = messages.astype(object) * (2 * modulus) + plaintext_modulus
+    return doubled // (2 * plaintext_modulus) + gaussian(len(messages), deviation, half_step)
+
+
+def with_phases(secret: NDArray[Any], modulus: int, phases: NDArray[Any]) -> tuple[Residues, Residues]:
+    """Fresh masks, and the bodies that give them these phases."""
+    masks = uniform((len(phases), len(secret)), modulus)
+    products = residues.inner(masks, secret, modulus).astype(object)
+    return masks, residues.reduce(products + phases, modulus)
+
+
+def _words(count: int) -> NDArray[np.uint64]:
+    return np.frombuffer(os.urandom(8 * count), np.uint64)

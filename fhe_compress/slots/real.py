@@ -1,0 +1,287 @@
+"""CKKS slots as LWE rows."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+import gmpy2
+import numpy as np
+from numpy.typing import NDArray
+
+from ..additive.derive import derive_below
+from ..errors import CheckError
+from ..lattice import ntt
+from ..lattice.rows import Rows
+from ..wire.codec import Reader, Writer
+from .batch import Batch, Received, Row, Shape, extract, rows_of
+from .method import CHECK_BITS, Method
+from .types import Encoding, RealEncoding
+
+RESOLUTION_BITS = range(11, 25)
+LEAST_MULTIPLIER = 1 << 16
+WIDEST_DEFAULT_RANGE = 2.0**20
+_TAIL = 7  # deviations; a Gaussian passes them once in 4 * 10^11
+_MOST_RUNGS = 256
+
+
+def default_precision(degree: int, scale: float) -> float:
+    """1e-4 up to scale 2^40 where the library is that precise, and else near its own noise."""
+    near_noise = 32 * degree / scale
+    return max(near_noise, 1e-4 if scale < 2**41 else 1e-11)
+
+
+def precision_of(batch: Batch[RealEncoding]) -> float:
+    stated = batch.options.precision
+    return stated or default_precision(batch.shape.degree, batch.shape.encoding.scale)
+
+
+def span_of(batch: Batch[RealEncoding]) -> Fraction:
+    """The value at which a coefficient wraps around: twice the headroom."""
+    return batch.modulus / Fraction(batch.shape.encoding.scale)
+
+
+def beyond_range() -> CheckError:
+    return CheckError(
+        "the result's slots, unwanted ones included, are larger than the compression key assumes; "
+        "make the key with a larger value_range=, or with exact=True"
+    )
+
+
+def off_by(turns: Fraction) -> Fraction:
+    """The signed distance to the nearest integer."""
+    return turns - round(turns)
+
+
+@lru_cache(maxsize=64)
+def prime_above(value: int) -> int:
+    return int(gmpy2.next_prime(value))
+
+
+def check_multiplier(shape: Shape[RealEncoding], multiplier: int, check: int) -> int:
+    """Multiplying by m makes values that differ by span / m alike. Each check has its own m."""
+    return multiplier - derive_below((multiplier + 1) // 2, "check multiplier", shape.key_id, check)
+
+
+def evaluate(
+    coefficients: NDArray[np.float64], encoding: RealEncoding, wanted: Sequence[int]
+) -> NDArray[Any]:
+    """The wanted slots, from the 2n coefficients that n slots depend on."""
+    size = len(coefficients)
+    spectrum = size * np.fft.ifft(coefficients * np.exp(1j * np.pi / size * np.arange(size)))
+    slots = spectrum[ntt.slot_exponents(size, encoding.generator)[np.array(wanted)] // 2]
+    return slots if encoding.is_complex else slots.real
+
+
+@dataclass(frozen=True)
+class Ladder(Method[RealEncoding]):
+    """Rung i of a value x is a row with phase l_i * x modulo 1, where l_i = first * ratio^i.
+
+    The first rung does not wrap, and each unwraps the next. Weights are cosines rounded at random,
+    which mixes in all slots as noise. A value or a noise past the stated range wraps a rung and
+    moves x by a multiple of 1 / l_last. Check rows hold random sums of the values, of which such
+    a move leaves nothing recognisable.
+    """
+
+    code, name = 5, "ladder"
+    first: float
+    ratio: float
+    rungs: int
+    checks: int
+    tolerance: float
+    resolution: int = 0  # the server's alone, like the next
+    multiplier: int = 0
+
+    @classmethod
+    def candidates(cls, batch: Batch[RealEncoding]) -> Iterator["Ladder"]:
+        if not batch.options.exact:
+            yield from filter(None, (cls._design(batch, 1 << bits) for bits in RESOLUTION_BITS))
+
+    @classmethod
+    def _design(cls, batch: Batch[RealEncoding], resolution: int) -> "Ladder | None":
+        span, shape = span_of(batch), batch.shape
+        if batch.options.value_range:
+            rms = largest = batch.options.value_range
+        else:  # spare headroom widens the default, and single values may stand out from the rest
+            rms = float(min(max(span / 1024, 1024), WIDEST_DEFAULT_RANGE))
+            largest = 4 * rms
+        # Spare headroom goes into a multiplier, so that the weights stay within 64 bits.
+        multiplier = math.floor(span / Fraction(4 * rms * resolution))
+        multiplier = multiplier if multiplier >= LEAST_MULTIPLIER else 1
+        mixing = float(Fraction(rms) * multiplier / span) / 2  # a random rounding deviates by 1/2
+        noise = math.hypot(mixing, 1 / resolution)
+        if _TAIL * noise > 0.2:
+            return None
+        first = (0.5 - _TAIL * noise) / largest
+        ratio = math.sqrt((2 * _TAIL * noise) ** -2 - 1)
+        # At 64 deviations, noise that could pass the precision wraps a rung or fails a check first.
+        needed = 64 * noise / precision_of(batch)
+        rungs = 1 + max(0, math.ceil(math.log(needed / first, ratio)))
+        per_ciphertext = max(map(len, shape.wanted)) * (1 + shape.encoding.is_complex)
+        # Cosines are doubles, and weights are 64-bit integers.
+        most = min(noise * 2**49 / largest, float(2**61 * multiplier / span) / per_ciphertext)
+        if max(needed, first) > most or rungs > _MOST_RUNGS:
+            return None
+        if rungs > 1:
+            ratio = min(ratio, (most / first) ** (1 / (rungs - 1)))
+        forms = _form_count(shape)
+        variance = noise**2 * (1 + min(forms / 4, forms / 12 + 1)) + mixing**2 * len(shape.wanted)
+        tolerance = _TAIL * math.sqrt(variance)
+        if tolerance > 0.25:
+            return None
+        checks = math.ceil(CHECK_BITS / -math.log2(2 * tolerance))
+        return cls(first, ratio, rungs, checks, tolerance, resolution, multiplier)
+
+    @classmethod
+    def read(cls, body: Reader) -> "Ladder":
+        first, ratio = body.real("first rung", 2.0**-128, 2.0**128), body.real("ratio", 1, 2.0**32)
+        rungs = body.number("rung count", _MOST_RUNGS, 1)
+        body.require((rungs - 1) * math.log2(ratio) <= 64, "its ladder is too tall")
+        checks = body.number("check count", CHECK_BITS, 1)
+        return cls(first, ratio, rungs, checks, body.real("tolerance", 0, 0.25))
+
+    def write(self, out: Writer) -> None:
+        out.real(self.first, self.ratio).number(self.rungs, self.checks).real(self.tolerance)
+
+    def suits(self, encoding: Encoding) -> bool:
+        return isinstance(encoding, RealEncoding)
+
+    def row_count(self, shape: Shape[RealEncoding]) -> int:
+        return _form_count(shape) * self.rungs + self.checks
+
+    def rows(self, batch: Batch[RealEncoding]) -> Rows:
+        shape, span, levels = batch.shape, span_of(batch), self._levels()
+        parts = 1 + shape.encoding.is_complex
+
+        def weights(index: int, slots: Any, mix: Any, multiplier: int, at: int) -> NDArray[np.int64]:
+            scaled = _cosines(shape.encoding, slots, mix) * float(span / multiplier)
+            whole = np.floor(scaled)
+            up = shape.fractions(len(scaled), "dither", index, at) < scaled - whole
+            out = np.zeros(shape.degree, np.int64)
+            out[:: shape.degree // len(scaled)] = whole.astype(np.int64) + up
+            return out
+
+        def row(at: int) -> Row:
+            multiplier = prime_above(self.multiplier * 7 // 8) if self.multiplier > 1 else 1
+            form, rung = divmod(at, self.rungs)
+            if form < _form_count(shape):
+                index, slot = shape.places[form // parts]
+                mix = np.array([levels[rung] * 1j ** (form % parts)])
+                return batch.weigh(index, multiplier, weights(index, [slot], mix, multiplier, at))
+            check = at - _form_count(shape) * self.rungs
+            multiplier = check_multiplier(shape, multiplier, check)
+            mixes = self._mix(shape, check).reshape(-1, parts) @ np.array([1, 1j])[:parts]
+            each = enumerate(zip(shape.wanted, shape.split(mixes), strict=True))
+            return batch.weigh_all(multiplier, (weights(i, *p, multiplier, at) for i, p in each))
+
+        return rows_of(self.row_count(shape), self.resolution, row)
+
+    def decode(self, block: Received[RealEncoding]) -> list[NDArray[Any]]:
+        shape, turns = block.shape, iter(block.turns())
+        levels = list(map(Fraction, self._levels()))
+        forms = []
+        for _ in range(_form_count(shape)):
+            value = Fraction(0)
+            for level in levels:
+                value += off_by(next(turns) - level * value) / level
+            forms.append(value)
+        for check, turn in enumerate(turns):
+            mix = map(Fraction, self._mix(shape, check).tolist())
+            expected = sum(part * value for part, value in zip(mix, forms, strict=True))
+            if abs(off_by(turn - expected)) > self.tolerance:
+                raise beyond_range()
+        values = np.array([float(value) for value in forms])
+        return shape.split(values.view(np.complex128) if shape.encoding.is_complex else values)
+
+    def _levels(self) -> list[float]:
+        levels = [self.first]
+        while len(levels) < self.rungs:
+            levels.append(levels[-1] * self.ratio)
+        return levels
+
+    def _mix(self, shape: Shape[RealEncoding], check: int) -> NDArray[np.float64]:
+        return (shape.fractions(_form_count(shape), "real check", check) - 0.5) * self._levels()[-1]
+
+
+@dataclass(frozen=True)
+class Windows(Method[RealEncoding]):
+    """Few slots depend on few coefficients. Each travels whole, `step` more bits with each row.
+
+    That assumes no bound and needs no check. Real data makes half of the coefficients redundant.
+    """
+
+    code, name = 6, "windows"
+    span: float
+    step: int
+    windows: int
+
+    @classmethod
+    def candidates(cls, batch: Batch[RealEncoding]) -> Iterator["Windows"]:
+        slots, span = batch.shape.encoding.slots, span_of(batch)
+        if batch.options.exact or slots > 1024 or not 2**-64 < span < 2**512:
+            return
+        for bits in RESOLUTION_BITS:
+            # A slot sums 2n coefficients' errors, and must be right to 8 deviations.
+            needed = math.log2(8 * math.sqrt(2 * slots) * float(span) / precision_of(batch))
+            step = bits - 4  # which leaves 8 deviations before a window is misplaced
+            yield cls(float(span), step, 1 + max(0, math.ceil((needed - bits) / step)))
+
+    @classmethod
+    def read(cls, body: Reader) -> "Windows":
+        span, step = body.real("span"), body.number("step", 32, 1)
+        return cls(span, step, body.number("window count", _MOST_RUNGS, 1))
+
+    def write(self, out: Writer) -> None:
+        out.real(self.span).number(self.step, self.windows)
+
+    def suits(self, encoding: Encoding) -> bool:
+        return isinstance(encoding, RealEncoding)
+
+    def row_count(self, shape: Shape[RealEncoding]) -> int:
+        return len(shape.wanted) * _sent(shape.encoding) * self.windows
+
+    def rows(self, batch: Batch[RealEncoding]) -> Rows:
+        shape = batch.shape
+
+        def row(at: int) -> Row:
+            form, window = divmod(at, self.windows)
+            index, position = divmod(form, _sent(shape.encoding))
+            pair = batch.torus(index, 1, 80 + self.step * self.windows)
+            c0, c1 = (torus.shifted(self.step * window) for torus in pair)
+            return extract(c0, c1, position * shape.degree // (2 * shape.encoding.slots))
+
+        return rows_of(self.row_count(shape), 1 << (self.step + 4), row)
+
+    def decode(self, block: Received[RealEncoding]) -> list[NDArray[Any]]:
+        encoding, turns = block.shape.encoding, iter(block.turns())
+        results = []
+        for wanted in block.shape.wanted:
+            coefficients = np.zeros(2 * encoding.slots)
+            for position in range(_sent(encoding)):
+                value = Fraction(0)
+                for level in (1 << (self.step * window) for window in range(self.windows)):
+                    value += off_by(next(turns) - level * value) / level
+                coefficients[position] = float(off_by(value)) * self.span
+            if not encoding.is_complex:
+                coefficients[: encoding.slots : -1] = -coefficients[1 : encoding.slots]
+            results.append(evaluate(coefficients, encoding, wanted))
+        return results
+
+
+def _form_count(shape: Shape[RealEncoding]) -> int:
+    return shape.count * (1 + shape.encoding.is_complex)
+
+
+def _sent(encoding: RealEncoding) -> int:
+    return encoding.slots * (1 + encoding.is_complex)
+
+
+def _cosines(encoding: RealEncoding, slots: Sequence[int], mix: NDArray[Any]) -> NDArray[np.float64]:
+    """The weights on the 2n coefficients that give the sum of Re(conj(mix) * slot)."""
+    size = 2 * encoding.slots
+    exponents = ntt.slot_exponents(size, encoding.generator)[np.array(slots)]
+    spectrum = np.zeros(2 * size, np.complex128)
+    np.add.at(spectrum, exponents, mix)
+    return np.fft.fft(spectrum)[:size].real

@@ -1,0 +1,1 @@
+"""The byte formats of keys and responses, which docs/format.md specifies."""

@@ -1,0 +1,67 @@
+"""The envelope of every message: its kind, a format version, an id and a checksum."""
+
+import enum
+import zlib
+
+from ..errors import FormatError
+from . import limits
+from .codec import Reader
+
+VERSION = 1
+ID_BYTES = 8
+# The leading zero makes each host library's own loader fail cleanly on our bytes.
+_PREFIX = b"\x00FH"
+_HEADER_BYTES = len(_PREFIX) + 2 + ID_BYTES
+OVERHEAD = _HEADER_BYTES + 4
+
+
+class Kind(enum.Enum):
+    COMPRESSION_KEY = b"K"
+    RESPONSE = b"R"
+    PIR_PARAMETERS = b"P"
+    PIR_QUERY = b"Q"
+    PIR_ANSWER = b"A"
+    PIR_DATABASE = b"D"
+    PIR_UPDATE = b"U"
+
+    def __str__(self) -> str:
+        return self.name.lower().replace("_", " ").replace("pir", "PIR")
+
+
+def kind_of(data: object) -> Kind | None:
+    """What the first bytes claim to be, unchecked."""
+    if isinstance(data, bytes | bytearray | memoryview):
+        start = bytes(data[: len(_PREFIX) + 1])
+        return next((kind for kind in Kind if start == _PREFIX + kind.value), None)
+    return None
+
+
+def seal(kind: Kind, identifier: bytes, *pieces: bytes) -> bytes:
+    header = _PREFIX + kind.value + bytes([VERSION]) + identifier
+    checksum = zlib.crc32(header)
+    for piece in pieces:
+        checksum = zlib.crc32(piece, checksum)
+    return b"".join([header, *pieces, checksum.to_bytes(4, "little")])
+
+
+def unseal(kind: Kind, data: object, most: int = limits.MESSAGE_BYTES) -> tuple[bytes, Reader]:
+    """The id and the body of a message that is whole and of the expected kind."""
+    if not isinstance(data, bytes | bytearray | memoryview):
+        raise FormatError(f"a {kind} is bytes, not {type(data).__name__}")
+    if len(data) > most:
+        raise FormatError(f"the {kind} has {len(data)} bytes, past the limit of {most}")
+    view = memoryview(bytes(data))
+    found = kind_of(view)
+    if found is None and len(view) > len(_PREFIX):
+        raise FormatError(f"these bytes are not a {kind} of fhe-compress; check what was sent")
+    if found not in (kind, None):
+        raise FormatError(f"expected a {kind} but got a {found}; check what was sent")
+    if len(view) >= OVERHEAD and (version := view[len(_PREFIX) + 1]) != VERSION:
+        raise FormatError(
+            f"the {kind} has format version {version} and this release reads {VERSION}: "
+            "it is damaged, or fhe-compress needs an upgrade here"
+        )
+    if len(view) < OVERHEAD or zlib.crc32(view[:-4]) != int.from_bytes(view[-4:], "little"):
+        raise FormatError(f"the {kind} is cut short or damaged (bad checksum); have it sent again")
+    identifier = bytes(view[_HEADER_BYTES - ID_BYTES : _HEADER_BYTES])
+    return identifier, Reader(view[_HEADER_BYTES:-4], str(kind))

@@ -1,0 +1,23 @@
+"""The most that a key or a response may ask for. Parsers check these before they allocate."""
+
+MESSAGE_BYTES = 1 << 34
+KEY_BYTES = 1 << 30
+METADATA_BYTES = 1 << 28
+DIMENSION = 1 << 18
+SECRETS = 64
+BLOCKS = 1 << 20
+VALUES = 1 << 26
+SHAPE_RANK = 32
+
+LWE_MODULUS_BITS = 512
+RADIX_BITS = 1100
+TOWERS = 128
+RING_MODULUS_BITS = 4096
+PLAINTEXT_MODULUS_BITS = 62
+
+PAILLIER_BITS = range(2048, 4097)
+DEGREES = range(1, 5)
+
+# Each value costs the client a discrete logarithm in a range of this many bits, at most.
+ELGAMAL_VALUES = 1024
+ELGAMAL_RANGE_BITS = 29
