@@ -4,6 +4,8 @@ from .bare import LweBatch, LweSecret, RlweCiphertext, RlweSecret
 from .client import Client
 from .compressor import Compressor
 from .errors import CheckError, FheCompressError, FormatError, KeyMismatchError, UnsupportedError
+from .launcher.install import install, uninstall
+from .launcher.serving import uncompressed
 from .planner import Plan
 
 __all__ = [
@@ -19,4 +21,7 @@ __all__ = [
     "RlweCiphertext",
     "RlweSecret",
     "UnsupportedError",
+    "install",
+    "uncompressed",
+    "uninstall",
 ]

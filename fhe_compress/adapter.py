@@ -5,16 +5,22 @@ It is registered under the entry-point group `fhe_compress.adapters`, and import
 import its library.
 """
 
+from .cache import Cache
 from .errors import FormatError, KeyMismatchError, UnsupportedError
 from .lattice.rows import Phases
+from .launcher.launch import Launch
+from .launcher.patching import Tags
+from .library import Demonstration, Library
 from .parts import (
     Adapter,
+    Decoded,
     Expected,
     Keyholder,
     LwePart,
     Result,
     Secret,
     Selection,
+    refuse_plaintext_modulus,
     small_polynomial,
 )
 from .slots.types import IntegerEncoding, RealEncoding, RlwePart, SlotValues
@@ -22,11 +28,16 @@ from .wire.codec import Reader, Writer
 
 __all__ = [
     "Adapter",
+    "Cache",
+    "Decoded",
+    "Demonstration",
     "Expected",
     "FormatError",
     "IntegerEncoding",
     "KeyMismatchError",
     "Keyholder",
+    "Launch",
+    "Library",
     "LwePart",
     "Phases",
     "Reader",
@@ -36,7 +47,9 @@ __all__ = [
     "Secret",
     "Selection",
     "SlotValues",
+    "Tags",
     "UnsupportedError",
     "Writer",
+    "refuse_plaintext_modulus",
     "small_polynomial",
 ]

@@ -32,7 +32,9 @@ class _BareSecret:
         self.modulus, self.plaintext_modulus = int(modulus), int(plaintext_modulus)
         entries = residues.integers(s, "the secret")
         if entries.ndim != 1 or not 0 < len(entries) <= limits.DIMENSION:
-            raise UnsupportedError(f"the secret must be a vector of 1 to {limits.DIMENSION} integers")
+            raise UnsupportedError(
+                f"the secret must be a vector of 1 to {limits.DIMENSION} integers"
+            )
         self._entries = residues.centre(residues.reduce(entries, self.modulus), self.modulus)
 
     def __repr__(self) -> str:
@@ -41,7 +43,7 @@ class _BareSecret:
 
 
 class LweSecret(_BareSecret):
-    """The secret `s` of ciphertexts whose phase b - <a, s> is near modulus * m / plaintext_modulus."""
+    """The secret `s`, where a phase b - <a, s> is near modulus * message / plaintext_modulus."""
 
 
 class RlweSecret(_BareSecret):
@@ -64,7 +66,8 @@ class LweBatch:
         self.a, self.b = residues.integers(a, "a"), residues.integers(b, "b")
         if self.a.ndim != 2 or self.b.shape != self.a.shape[:1]:
             raise UnsupportedError(
-                f"a and b must have shapes (count, n) and (count,), not {self.a.shape} and {self.b.shape}"
+                f"a and b must have shapes (count, n) and (count,), "
+                f"not {self.a.shape} and {self.b.shape}"
             )
 
     def __len__(self) -> int:
@@ -91,7 +94,9 @@ class RlweCiphertext:
 class _Holder:
     def __init__(self, secret: _BareSecret, encoding: IntegerEncoding | int) -> None:
         self._modulus, self._plain = secret.modulus, secret.plaintext_modulus
-        self.secrets = [Secret(0, secret._entries, [Expected((self._modulus,), encoding)], lean=True)]
+        self.secrets = [
+            Secret(0, secret._entries, [Expected((self._modulus,), encoding)], lean=True)
+        ]
         self.key_data = Writer().number(self._modulus, self._plain).getvalue()
 
     def _deviation(self, plain: int) -> float:
@@ -100,7 +105,9 @@ class _Holder:
 
 
 class _LweHolder(_Holder):
-    def decrypt(self, metadata: bytes, parts: Decoded, plaintext_modulus: int | None) -> NDArray[Any]:
+    def decrypt(
+        self, metadata: bytes, parts: Decoded, plaintext_modulus: int | None
+    ) -> NDArray[Any]:
         if metadata or len(parts) != 1 or not isinstance(parts[0], Phases):
             raise FormatError("the response is malformed: it is not one batch of LWE rows")
         return parts[0].round(plaintext_modulus or self._plain)
@@ -108,18 +115,26 @@ class _LweHolder(_Holder):
     def restore(self, metadata: bytes, parts: Decoded, plaintext_modulus: int | None) -> LweBatch:
         plain = plaintext_modulus or self._plain
         messages = self.decrypt(metadata, parts, plain)
-        return LweBatch(*self.secrets[0].encrypt(messages, plain, self._modulus, self._deviation(plain)))
+        return LweBatch(
+            *self.secrets[0].encrypt(messages, plain, self._modulus, self._deviation(plain))
+        )
 
 
 class _RlweHolder(_Holder):
-    def decrypt(self, metadata: bytes, parts: Decoded, plaintext_modulus: int | None) -> NDArray[Any]:
+    def decrypt(
+        self, metadata: bytes, parts: Decoded, plaintext_modulus: int | None
+    ) -> NDArray[Any]:
         return self._only(metadata, parts, plaintext_modulus).values
 
     def restore(
         self, metadata: bytes, parts: Decoded, plaintext_modulus: int | None
     ) -> RlweCiphertext:
         """Coefficients that were not sent come back as zero."""
-        part, secret, modulus = self._only(metadata, parts, plaintext_modulus), self.secrets[0], self._modulus
+        part, secret, modulus = (
+            self._only(metadata, parts, plaintext_modulus),
+            self.secrets[0],
+            self._modulus,
+        )
         messages = np.zeros(len(secret.entries), np.int64)
         messages[np.array(part.wanted)] = part.values
         phases = sampling.noisy_phases(messages, self._plain, modulus, self._deviation(self._plain))
@@ -160,7 +175,9 @@ class _RlweAdapter:
         c0, c1 = residues.reduce(result.b, modulus), residues.reduce(result.a, modulus)
         pair = np.stack([c0, residues.negate(c1, modulus)])[:, None]
         wanted = slots.among(len(c0))
-        return Result(b"", [RlwePart(0, (modulus,), pair, False, IntegerEncoding(plain, 0), wanted)])
+        return Result(
+            b"", [RlwePart(0, (modulus,), pair, False, IntegerEncoding(plain, 0), wanted)]
+        )
 
 
 def _read_moduli(key_data: bytes, result: object, kind: type) -> tuple[int, int]:

@@ -1,26 +1,23 @@
 """A least-recently-used cache within a memory cap, for things that are dear to prepare."""
 
-import os
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
+from . import forking
+
 T = TypeVar("T")
 
 
 class Cache(Generic[T]):
-    """Entries may grow after they are made. The newest always stays. Meant to be module-level."""
+    """Entries may grow after they are made. The newest always stays."""
 
-    def __init__(self, capacity: Callable[[], int], size: Callable[[T], int]) -> None:
+    def __init__(self, capacity: int, size: Callable[[T], int]) -> None:
         self._capacity, self._size = capacity, size
         self._entries: OrderedDict[bytes, T] = OrderedDict()
         self._renew_locks()
-        if hasattr(os, "register_at_fork"):
-            os.register_at_fork(after_in_child=self._renew_locks)
-
-    def __len__(self) -> int:
-        return len(self._entries)
+        forking.renew_in_child(self._renew_locks)
 
     def find(self, digest: bytes) -> T | None:
         with self._lock:
@@ -30,23 +27,27 @@ class Cache(Generic[T]):
 
     def get(self, digest: bytes, make: Callable[[], T]) -> T:
         """Threads that ask for the same missing entry wait for one of them to make it."""
-        with self._making[digest[0] % len(self._making)]:
+        with self._making[hash(digest) % len(self._making)]:
             if (value := self.find(digest)) is None:
                 value = make()
-                with self._lock:
-                    self._entries[digest] = value
-        self.shrink()
+                self.put(digest, value)
         return value
 
     def shrink(self) -> None:
         with self._lock:
             total = sum(map(self._size, self._entries.values()))
-            while len(self._entries) > 1 and total > self._capacity():
+            while len(self._entries) > 1 and total > self._capacity:
                 total -= self._size(self._entries.popitem(last=False)[1])
 
-    def clear(self) -> None:
+    def put(self, digest: bytes, value: T) -> None:
         with self._lock:
-            self._entries.clear()
+            self._entries[digest] = value
+            self._entries.move_to_end(digest)
+        self.shrink()
+
+    def items(self) -> list[tuple[bytes, T]]:
+        with self._lock:
+            return list(self._entries.items())
 
     def _renew_locks(self) -> None:
         self._lock = threading.Lock()

@@ -39,7 +39,9 @@ class Compressor:
         self._shared = sharding.Shared(PreparedKey, bytes(key))
 
     def __repr__(self) -> str:
-        return f"<fhe_compress.Compressor for {self._key.adapter}, key {self._key.identifier.hex()}>"
+        return (
+            f"<fhe_compress.Compressor for {self._key.adapter}, key {self._key.identifier.hex()}>"
+        )
 
     def __reduce__(self) -> Any:
         return type(self), (self._shared.data, self._threads)

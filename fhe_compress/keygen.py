@@ -59,7 +59,9 @@ class KeyRing:
         self._master = derive(32, "master", *fields)
         moduli = [secret.modulus for secret in self.secrets.values()]
         given = self._given.modulus if self._given else 0
-        self.identifier = derive(frame.ID_BYTES, "key id", self._master, adapter.encode(), given, *moduli)
+        self.identifier = derive(
+            frame.ID_BYTES, "key id", self._master, adapter.encode(), given, *moduli
+        )
 
     @cached_property
     def paillier(self) -> paillier.PrivateKey:
@@ -122,7 +124,9 @@ class KeyRing:
         # The seed depends on all that the plaintexts do, so it never serves two lists of them.
         inputs = (secret.label, self.paillier.modulus, degree, layout.packing, radix)
         seed = derive(SEED_BYTES, "paillier seed", self._master, *inputs)
-        differences = self.paillier.encrypt_seeded(seed, layout.key_plaintexts(secret.entries), degree)
+        differences = self.paillier.encrypt_seeded(
+            seed, layout.key_plaintexts(secret.entries), degree
+        )
         return PaillierSection(layout.packing, radix, seed, differences)
 
     def _elgamal_section(self, secret: Secret) -> ElGamalSection:
@@ -143,7 +147,9 @@ def _need(expected: Expected, profile: SecretProfile, options: Options) -> _Need
     slots = encoding.slot_count(profile.dimension)
     whole, rest = divmod(known or min(_RING_VALUES, slots), slots)
     wanted = [range(slots)] * whole + [range(rest)] * (rest > 0)
-    batch = Batch(Shape(profile.dimension, encoding, wanted, b""), expected.moduli, profile, options)
+    batch = Batch(
+        Shape(profile.dimension, encoding, wanted, b""), expected.moduli, profile, options
+    )
     methods = (m for m in blocks.candidates(batch) if not m.polynomial_bytes(profile.dimension))
 
     def bits(slot: Slot, count: int) -> int:

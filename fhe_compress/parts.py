@@ -91,7 +91,9 @@ class LwePart:
             touched = range(bisect.bisect(starts, start) - 1, bisect.bisect_left(starts, stop))
             cuts = [(i, slice(max(0, start - starts[i]), stop - starts[i])) for i in touched]
             masks, bodies = (
-                np.concatenate([residues.reduce(self.chunks[i][k][cut], self.modulus) for i, cut in cuts])
+                np.concatenate(
+                    [residues.reduce(self.chunks[i][k][cut], self.modulus) for i, cut in cuts]
+                )
                 for k in (0, 1)
             )
             return masks, bodies
@@ -119,7 +121,7 @@ class Selection:
         """The wanted indices, of a result with `size` values of its own and `available` slots."""
         asked, available = self.asked, available or size
         if asked is None:
-            return range(min(size, self.default or size))
+            return range(min(available, self.default or size))
         try:
             if isinstance(asked, numbers.Integral):
                 wanted: Sequence[int] = range(min(int(asked), available + 1))
@@ -153,7 +155,7 @@ class Keyholder(Protocol):
         """Public facts that the adapter's server side needs."""
 
     def decrypt(self, metadata: bytes, parts: Decoded, plaintext_modulus: int | None) -> Any:
-        """What the library's decryption gives. `metadata` is untrusted; `parts` may not match it."""
+        """What the library's decryption gives. `metadata` is untrusted and may not fit `parts`."""
 
     def restore(self, metadata: bytes, parts: Decoded, plaintext_modulus: int | None) -> Any:
         """A fresh native encryption of the same."""
@@ -161,7 +163,7 @@ class Keyholder(Protocol):
 
 class Adapter(Protocol):
     def open(self, *secret: Any) -> Keyholder | None:
-        """The client side for these arguments of `Client`, or None if they are another library's."""
+        """The client side for these arguments of `Client`, or None if they are not ours."""
 
     def read(self, result: Any, key_data: bytes, slots: Selection) -> Result:
         """Takes apart a native result or its serialized bytes. `key_data` is untrusted."""
@@ -186,3 +188,9 @@ def small_polynomial(tower: NDArray[np.uint64], prime: int, transformed: bool) -
             "or it is a share of a threshold key; use a supported version and an ordinary key"
         )
     return coefficients
+
+
+def refuse_plaintext_modulus(plaintext_modulus: int | None) -> None:
+    """For results that say how they decode."""
+    if plaintext_modulus is not None:
+        raise UnsupportedError("plaintext_modulus= is for CGGI and bare LWE only; leave it out")

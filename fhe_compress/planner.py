@@ -92,7 +92,9 @@ def choose(result: Result, key: Key) -> list[Choice]:
                 "use the key of the client that this result is for"
             )
         if rings := [part for part in parts if isinstance(part, RlwePart)]:
-            choices.append(_best(list(_ring_choices(rings, key, entry, public)), key.options.scheme))
+            choices.append(
+                _best(list(_ring_choices(rings, key, entry, public)), key.options.scheme)
+            )
         for part in parts:
             if isinstance(part, LwePart):
                 rows = part.rows(entry.profile.dimension, key.options.exact)
@@ -138,7 +140,9 @@ def _ring_choices(
         if (rows := method.rows(batch)) is None:
             yield Choice(first.secret, entry, None, None, ring)
         elif rows.count <= limits.VALUES:
-            yield from (Choice(first.secret, entry, rows, r, ring) for r in routes(rows, entry, public))
+            yield from (
+                Choice(first.secret, entry, rows, r, ring) for r in routes(rows, entry, public)
+            )
 
 
 def _best(choices: Sequence[Choice], scheme: str) -> Choice:
@@ -155,9 +159,7 @@ def _best(choices: Sequence[Choice], scheme: str) -> Choice:
         for name in (scheme, "paillier"):
             if named := [choice for choice in affordable if choice.scheme == name]:
                 return _smallest(named)
-    return _smallest(
-        [c for c in choices if c.cost <= PRODUCTS_PER_BYTE * (baseline.size - c.size)]
-    )
+    return _smallest([c for c in choices if c.cost <= PRODUCTS_PER_BYTE * (baseline.size - c.size)])
 
 
 def _smallest(choices: Sequence[Choice]) -> Choice:

@@ -36,7 +36,9 @@ class PreparedKey:
         for label, entry in key.entries.items():
             share = memory // 16 if entry.paillier else memory  # few values go by ElGamal
             if entry.elgamal:
-                self._elgamal[label] = elgamal.Bases(entry.elgamal.seed, entry.elgamal.points, share)
+                self._elgamal[label] = elgamal.Bases(
+                    entry.elgamal.seed, entry.elgamal.points, share
+                )
             if entry.paillier:
                 ciphertexts = public.open_seeded(entry.paillier.seed, entry.paillier.differences)
                 rest = memory - share * bool(entry.elgamal)
@@ -49,7 +51,9 @@ class PreparedKey:
 
     def run(self, chunk: Chunk, threads: int) -> bytes:
         carriage, modulus = chunk.carriage, chunk.carriage.slot.modulus
-        masks, bodies = (a.astype(residues.dtype(modulus), copy=False) for a in (chunk.masks, chunk.bodies))
+        masks, bodies = (
+            a.astype(residues.dtype(modulus), copy=False) for a in (chunk.masks, chunk.bodies)
+        )
         if carriage.scheme == "trim":
             return trim.compress(masks, bodies, modulus)
         profile = self.key.entries[chunk.secret].profile
@@ -58,6 +62,12 @@ class PreparedKey:
             return curve.compress(points, profile, modulus, masks, bodies, chunk.ahead)
         layout, bases = layout_of(carriage, profile, self.public), self._paillier[chunk.secret]
         ciphertexts = layout.compress(
-            self.public, bases, masks, bodies, rows=layout.capacity, threads=threads, ahead=chunk.ahead
+            self.public,
+            bases,
+            masks,
+            bodies,
+            rows=layout.capacity,
+            threads=threads,
+            ahead=chunk.ahead,
         )
         return self.public.to_bytes(ciphertexts)

@@ -5,6 +5,7 @@ from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 from .errors import UnsupportedError
+from .library import Library
 from .parts import Adapter, Keyholder
 
 GROUP = "fhe_compress.adapters"
@@ -30,6 +31,12 @@ def load(name: str) -> Adapter:
     except Exception as error:
         raise UnsupportedError(f"the adapter {name!r} fails to load: {error}") from error
     return adapter
+
+
+def libraries() -> dict[str, tuple[Library, Any]]:
+    """The adapters that stand for a library, by name."""
+    adapters = {name: load(name) for name in names()}
+    return {name: (a.library, a) for name, a in adapters.items() if hasattr(a, "library")}
 
 
 def open_secret(secret: tuple[Any, ...]) -> tuple[str, Keyholder]:

@@ -61,7 +61,9 @@ def routes(rows: Rows, entry: Entry, public: PublicKey) -> Iterator[Route]:
         if slot is not None:
             squarings = rows.count * section.packing * width(slot.radix)
             cost = round((columns * width(slot.modulus) + squarings) * product_cost(public))
-            options.append((Carriage("paillier", rows.count, slot, section.packing, public.degree), cost))
+            options.append(
+                (Carriage("paillier", rows.count, slot, section.packing, public.degree), cost)
+            )
     for carriage, cost in options:
         if (size := payload_size(carriage, profile, public)) is not None:
             yield Route(carriage, size, cost)

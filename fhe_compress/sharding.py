@@ -10,8 +10,8 @@ from typing import Any, Protocol
 
 from .cache import Cache
 from .errors import UnsupportedError
-from .kernel.subsets import table_memory
 
+_WORKER_MEMORY = 1 << 30
 _IN_FLIGHT = 32  # tasks, which bounds the memory that waiting rows take
 
 
@@ -41,7 +41,9 @@ def check_arguments(threads: int | None, executor: object) -> None:
         raise UnsupportedError("executor must be a concurrent.futures.Executor or a Dask client")
 
 
-def spread(executor: Any, shared: Shared, tasks: Iterable[Any], threads: int | None) -> Iterator[bytes]:
+def spread(
+    executor: Any, shared: Shared, tasks: Iterable[Any], threads: int | None
+) -> Iterator[bytes]:
     """The result of each task, in order."""
     distributed = sys.modules.get("distributed")
     client = getattr(executor, "_client", executor)  # Dask's executor wraps its client
@@ -81,7 +83,9 @@ def _dask_submitter(client: Any, shared: Shared, threads: int | None) -> Callabl
     state = client.submit(bytes, shared.data, key=f"fhe-compress-state-{shared.digest.hex()}")
 
     def submit(task: Any, with_data: bool) -> Any:
-        return client.submit(_work, shared.prepare, shared.digest, state, _Opaque(task), threads, pure=False)
+        return client.submit(
+            _work, shared.prepare, shared.digest, state, _Opaque(task), threads, pure=False
+        )
 
     return submit
 
@@ -93,13 +97,19 @@ class _Opaque:
         self.task = task
 
 
-_prepared: Cache[Worker] = Cache(lambda: 4 * table_memory(), lambda worker: worker.nbytes)
+_prepared: Cache[Worker] = Cache(_WORKER_MEMORY, lambda worker: worker.nbytes)
 
 
 def _work(
-    prepare: Callable[[bytes], Worker], digest: bytes, data: bytes | None, task: Any, threads: int | None
+    prepare: Callable[[bytes], Worker],
+    digest: bytes,
+    data: bytes | None,
+    task: Any,
+    threads: int | None,
 ) -> bytes | None:
-    worker = _prepared.find(digest) if data is None else _prepared.get(digest, lambda: prepare(data))
+    worker = (
+        _prepared.find(digest) if data is None else _prepared.get(digest, lambda: prepare(data))
+    )
     if worker is None:
         return None
     return worker.run(task.task if isinstance(task, _Opaque) else task, threads or 1)

@@ -1,0 +1,55 @@
+"""The adapter for OpenFHE's Python wheel."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from fhe_compress.adapter import Demonstration, Launch, Result, Selection, UnsupportedError
+
+from . import cggi, native, ring
+from .demo import demonstrate
+from .hooks import Hooks
+
+
+class OpenfheAdapter:
+    library = native.LIBRARY
+
+    def open(self, *secret: Any) -> cggi.Holder | ring.Holder | None:
+        openfhe = native.loaded()
+        if openfhe is None or len(secret) != 2:
+            return None
+        context, key = secret
+        if isinstance(context, openfhe.BinFHEContext) and isinstance(key, openfhe.LWEPrivateKey):
+            return cggi.Holder(context, key)
+        if isinstance(context, openfhe.CryptoContext) and isinstance(key, openfhe.PrivateKey):
+            return ring.Holder(context, key)
+        return None
+
+    def read(self, result: Any, key_data: bytes, slots: Selection) -> Result:
+        is_list, is_cggi = isinstance(result, list | tuple), key_data == cggi.KEY_DATA
+        kind = "LWECiphertext" if is_cggi else "Ciphertext"
+        items = [_serialized(item, kind) for item in (result if is_list else [result])]
+        if not is_cggi:
+            return ring.read(items, is_list, key_data, slots)
+        slots.refuse()
+        return cggi.read(items, is_list)
+
+    def hook(self, launch: Launch, module: Any) -> None:
+        Hooks(launch, module).install()
+
+    def demonstrate(self, module: Any) -> Iterator[Demonstration]:
+        return demonstrate(module)
+
+
+def _serialized(item: Any, kind: str) -> bytes:
+    if isinstance(item, str):
+        return item.encode(errors="replace")
+    if isinstance(item, bytes | bytearray | memoryview):
+        return bytes(item)
+    if native.loaded() is None or not isinstance(item, getattr(native.loaded(), kind)):
+        raise UnsupportedError(
+            f"this compression key is for OpenFHE's {kind}, not a {type(item).__name__}"
+        )
+    return native.serialize(item)
+
+
+adapter = OpenfheAdapter()

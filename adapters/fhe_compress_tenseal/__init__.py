@@ -1,0 +1,123 @@
+"""The adapter for TenSEAL."""
+
+import bisect
+import itertools
+import math
+import sys
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from fhe_compress.adapter import (
+    Demonstration,
+    FormatError,
+    Launch,
+    Library,
+    Result,
+    RlwePart,
+    Selection,
+    UnsupportedError,
+)
+
+from . import layout
+from .demo import demonstrate
+from .holder import Holder, encoding_of
+from .hooks import Hooks
+from .layout import Layout
+from .streams import Ciphertext, Parameters, Tensor
+
+_Picks = list[tuple[int, Sequence[int]]]
+"""Ciphertexts by their index, each with its wanted slots."""
+
+
+class TensealAdapter:
+    library = Library("tenseal", "tenseal", ("0.3",), "Python 3.10 or later")
+
+    def open(self, *secret: Any) -> Holder | None:
+        ts = sys.modules.get(self.library.module)
+        if ts is None or not 1 <= len(secret) <= 2 or not isinstance(secret[0], ts.Context):
+            return None
+        self.library.require_supported()
+        context, *given = secret
+        if not given and not context.has_secret_key():
+            raise UnsupportedError(
+                "this TenSEAL context is public; use Client(context, secret_key)"
+            )
+        secret_key = given[0] if given else context.secret_key()
+        if not isinstance(secret_key, ts.enc_context.SecretKey):
+            raise UnsupportedError("the second argument must be what context.secret_key() returns")
+        return Holder(ts, context, secret_key)
+
+    def read(self, result: Any, key_data: bytes, slots: Selection) -> Result:
+        parameters = Parameters.from_key_data(key_data)
+        is_list = isinstance(result, list | tuple)
+        layouts, parts = [], []
+        for item in result if is_list else [result]:
+            tensor, is_tensor = self._parse(item, parameters)
+            kind, picks = (_pick_tensor if is_tensor else _pick_vector)(tensor, slots, parameters)
+            layouts.append(kind)
+            parsed = {
+                i: Ciphertext.from_stream(tensor.ciphertexts[i], parameters) for i in dict(picks)
+            }
+            for index, wanted in picks:
+                each = parsed[index]
+                moduli = parameters.primes[: each.polynomials.shape[1]]
+                encoding = encoding_of(parameters, each.scale)
+                parts.append(
+                    RlwePart(0, moduli, each.polynomials, each.transformed, encoding, wanted)
+                )
+        return Result(layout.write(layouts, is_list), parts)
+
+    def hook(self, launch: Launch, module: Any) -> None:
+        Hooks(launch, module).install()
+
+    def demonstrate(self, module: Any) -> Iterator[Demonstration]:
+        return demonstrate(module)
+
+    def _parse(self, item: Any, parameters: Parameters) -> tuple[Tensor, bool]:
+        if isinstance(item, bytes | bytearray | memoryview):
+            # Bytes do not name their type. Only a tensor of shape [1] looks like a vector.
+            tensor = Tensor.from_bytes(bytes(item), parameters.scheme)
+            fits_vector = len(tensor.sizes) == len(tensor.ciphertexts) and not tensor.batch
+            fits_tensor = len(tensor.sizes) > 1 and math.prod(tensor.sizes[:64]) == len(
+                tensor.ciphertexts
+            )
+            return tensor, fits_tensor or not fits_vector
+        ts = sys.modules.get(self.library.module)
+        if ts is None or not isinstance(item, ts.tensors.abstract_tensor.AbstractTensor):
+            raise UnsupportedError(
+                f"this compression key is for TenSEAL's tensors, not a {type(item).__name__}"
+            )
+        tensor = Tensor.from_bytes(item.data.serialize(), parameters.scheme)
+        return tensor, isinstance(item, ts.BFVTensor | ts.CKKSTensor)
+
+
+def _require(condition: object, tensor: Tensor) -> None:
+    if not (condition and (tensor.scale == 0 or 1 <= tensor.scale < 2.0**900)):
+        raise FormatError("the TenSEAL object's sizes do not match its ciphertexts")
+
+
+def _pick_vector(tensor: Tensor, slots: Selection, parameters: Parameters) -> tuple[Layout, _Picks]:
+    sizes = tensor.sizes
+    _require(0 < len(sizes) == len(tensor.ciphertexts) and max(sizes) <= parameters.slots, tensor)
+    starts = [0, *itertools.accumulate(sizes)]
+    wanted = slots.among(starts[-1])
+    runs = itertools.groupby(wanted, lambda index: bisect.bisect(starts, index) - 1)
+    picks: _Picks = [(chunk, [index - starts[chunk] for index in run]) for chunk, run in runs]
+    return Layout(False, (len(wanted),), 0, tensor.scale), picks
+
+
+def _pick_tensor(tensor: Tensor, slots: Selection, parameters: Parameters) -> tuple[Layout, _Picks]:
+    """Slots are the batch axis. With none, only slot 0 of each element is sure to be right."""
+    count = len(tensor.ciphertexts)
+    _require(
+        len(tensor.sizes) <= 24
+        and math.prod(tensor.sizes) == count
+        and tensor.batch <= parameters.slots,
+        tensor,
+    )
+    wanted = slots.among(tensor.batch or 1)
+    kind = Layout(True, tensor.sizes, len(wanted) if tensor.batch else 0, tensor.scale)
+    return kind, [(index, wanted) for index in range(count)]
+
+
+adapter = TensealAdapter()

@@ -14,7 +14,6 @@ from ..kernel.subsets import GrowingTable, entries_by_bit, subset_products
 from ..wire.key import POINT_BYTES
 from .derive import derive, derive_below
 
-
 CIPHERTEXT_BYTES = 2 * POINT_BYTES
 _ORDER = 2**256 - 0x14551231950B75FC4402DA1732FC9BEBF
 _INFINITY = bytes(POINT_BYTES)
@@ -80,7 +79,9 @@ class Bases:
     """Ciphertexts that are ready for many weighted sums. Safe to share between threads."""
 
     def __init__(self, seed: bytes, points: bytes, memory: int) -> None:
-        second = [_parse(points[at : at + POINT_BYTES]) for at in range(0, len(points), POINT_BYTES)]
+        second = [
+            _parse(points[at : at + POINT_BYTES]) for at in range(0, len(points), POINT_BYTES)
+        ]
         self._columns = [[_expand(seed, index) for index in range(len(second))], second]
         self._table: GrowingTable[_Tables] = GrowingTable(
             len(second), _ENTRY_BYTES, memory, _ENTRY_COST

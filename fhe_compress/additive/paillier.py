@@ -1,4 +1,4 @@
-"""Paillier, and Damgard-Jurik as its higher degrees: plaintexts mod N^s, ciphertexts mod N^(s+1)."""
+"""Paillier, and Damgard-Jurik of degree s: plaintexts modulo N^s, ciphertexts modulo N^(s+1)."""
 
 import math
 from collections.abc import Sequence
@@ -95,7 +95,9 @@ class Bases:
     def weighted_sums(self, weights: kernel.Exponents, threads: int, ahead: int = 0) -> list[int]:
         """An encryption of the sum of weight * plaintext, for each set of weights."""
         table = self._table.get(
-            weights.columns, ahead, lambda group: self._ring.table(self._ciphertexts, group, threads)
+            weights.columns,
+            ahead,
+            lambda group: self._ring.table(self._ciphertexts, group, threads),
         )
         return table.multiexp(weights, threads)
 
@@ -123,7 +125,11 @@ class PrivateKey:
                 f"paillier_key has {(p * q).bit_length()} bits; give one of 2048 to 4096 bits"
             )
         primes = p != q and gmpy2.is_prime(p) and gmpy2.is_prime(q)
-        if not primes or abs(p.bit_length() - q.bit_length()) > 8 or math.gcd(p * q, (p - 1) * (q - 1)) != 1:
+        if (
+            not primes
+            or abs(p.bit_length() - q.bit_length()) > 8
+            or math.gcd(p * q, (p - 1) * (q - 1)) != 1
+        ):
             raise UnsupportedError("paillier_key needs two distinct primes of about one size")
         return cls(p, q)
 

@@ -2,13 +2,13 @@
 
 import os
 import threading
-import weakref
 from collections.abc import Callable, Sequence
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import forking
 from ..errors import UnsupportedError
 
 T = TypeVar("T")
@@ -64,18 +64,16 @@ def best_group(bases: int, columns: int, entries: int, entry_cost: float = 1) ->
 class GrowingTable(Generic[T]):
     """A table that is rebuilt larger once the work asked of it would have paid for that."""
 
-    def __init__(
-        self, bases: int, entry_bytes: int, memory: int, entry_cost: float = 1
-    ) -> None:
+    def __init__(self, bases: int, entry_bytes: int, memory: int, entry_cost: float = 1) -> None:
         self._bases = bases
         self._entry_bytes = entry_bytes
         self._entries = memory // entry_bytes
         self._entry_cost = entry_cost
         self._columns = 0
         self._table: T | None = None
-        self._lock = threading.Lock()
         self.group = 0
-        _tables.add(self)
+        self._renew_lock()
+        forking.renew_in_child(self._renew_lock)
 
     @property
     def nbytes(self) -> int:
@@ -90,23 +88,13 @@ class GrowingTable(Generic[T]):
             group = best_group(self._bases, horizon, self._entries, self._entry_cost)
             if self._table is None or self._pays(group, horizon):
                 self._table = None  # two tables at once would break the memory cap
-                self._table = build(group)
                 self.group = group
+                self._table = build(group)
             return self._table
 
     def _pays(self, group: int, horizon: int) -> bool:
         building, using = products(self._bases, group, horizon, self._entry_cost)
         return building + using < products(self._bases, self.group, horizon)[1]
 
-
-_tables: "weakref.WeakSet[GrowingTable[Any]]" = weakref.WeakSet()
-
-
-def _renew_locks() -> None:
-    """A thread that held a lock at a fork does not exist in the child."""
-    for table in _tables:
-        table._lock = threading.Lock()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_renew_locks)
+    def _renew_lock(self) -> None:
+        self._lock = threading.Lock()

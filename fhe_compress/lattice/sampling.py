@@ -52,7 +52,9 @@ def noisy_phases(
     return doubled // (2 * plaintext_modulus) + gaussian(len(messages), deviation, half_step)
 
 
-def with_phases(secret: NDArray[Any], modulus: int, phases: NDArray[Any]) -> tuple[Residues, Residues]:
+def with_phases(
+    secret: NDArray[Any], modulus: int, phases: NDArray[Any]
+) -> tuple[Residues, Residues]:
     """Fresh masks, and the bodies that give them these phases."""
     masks = uniform((len(phases), len(secret)), modulus)
     products = residues.inner(masks, secret, modulus).astype(object)

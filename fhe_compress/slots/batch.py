@@ -72,7 +72,7 @@ class Received(Generic[E]):
 
 
 class Batch(Generic[E]):
-    """A block on the server. Planning needs no `parts`, and nothing is computed until it is read."""
+    """A block on the server. Planning needs no `parts`, and nothing is computed until read."""
 
     def __init__(
         self,

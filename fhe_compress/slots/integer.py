@@ -113,7 +113,7 @@ class Digits(Method[IntegerEncoding]):
         plain = encoding.plaintext_modulus
         if not encoding.generator or batch.options.exact or _resolution(plain) > _FINEST_RESOLUTION:
             return
-        # No ciphertext has less noise than a switch of modulus leaves, which peaks at 4 to 6 deviations.
+        # None has less noise than a switch of modulus leaves, which peaks at 4 to 6 deviations.
         least_noise = 6 * math.sqrt(batch.profile.square_norm / 12)
         ceiling = math.log2(batch.modulus) - math.log2(2 * plain * least_noise)
         stated = batch.options.noise_budget
@@ -155,7 +155,9 @@ class Digits(Method[IntegerEncoding]):
                 return batch.weigh_all(multiplier, (self._digit(v, digit, plain) for v in vectors))
             index, slot = shape.places[form]
             exponent = ntt.slot_exponents(degree, shape.encoding.generator)[slot]
-            powers = ntt.transform(degree, plain).powers[exponent * np.arange(degree) % (2 * degree)]
+            powers = ntt.transform(degree, plain).powers[
+                exponent * np.arange(degree) % (2 * degree)
+            ]
             return batch.weigh(index, multiplier, self._digit(powers, digit, plain))
 
         return rows_of(self.row_count(shape), _resolution(plain), row)
@@ -170,7 +172,7 @@ class Digits(Method[IntegerEncoding]):
         if expected != sums.tolist():
             raise CheckError(
                 "the result has less noise budget than the compression key assumes; "
-                "make the key with a lower noise_budget= (0 always works)"
+                "make the key with a lower noise_budget= (0 sends the whole polynomial)"
             )
         return shape.split(corrected(values, self.factor, plain))
 

@@ -112,12 +112,14 @@ class Whole(Method[Encoding]):
                 results.append(_integers(phase, encoding, wanted, factor, 0))
             else:
                 span = modulus / Fraction(encoding.scale)
-                results.append(_reals(_values(phase, span), encoding, wanted))
+                results.append(real_slots(phase, span, encoding, wanted))
         return results
 
     def _unpack(self, body: Reader, degree: int) -> NDArray[np.uint64]:
         widths = map(residues.width, self.moduli)
-        return np.array([bits.unpack(body.view(bits.packed_size(degree, w)), degree, w) for w in widths])
+        return np.array(
+            [bits.unpack(body.view(bits.packed_size(degree, w)), degree, w) for w in widths]
+        )
 
 
 @dataclass(frozen=True)
@@ -132,7 +134,9 @@ class IntegerTrim(Method[IntegerEncoding]):
     def candidates(cls, batch: Batch[IntegerEncoding]) -> Iterator["IntegerTrim"]:
         encoding = batch.shape.encoding
         if not batch.options.exact:
-            widths = Widths.for_deviation(batch.profile, -math.log2(64 * encoding.plaintext_modulus))
+            widths = Widths.for_deviation(
+                batch.profile, -math.log2(64 * encoding.plaintext_modulus)
+            )
             yield cls(widths, encoding.on_torus(batch.modulus)[1])
 
     @classmethod
@@ -156,7 +160,9 @@ class IntegerTrim(Method[IntegerEncoding]):
         encoding = block.shape.encoding
         deviation = math.sqrt(self.widths.variance(block.profile) * encoding.plaintext_modulus**2)
         return [
-            _integers(self.widths.phase(data, block.secret), encoding, wanted, self.factor, deviation)
+            _integers(
+                self.widths.phase(data, block.secret), encoding, wanted, self.factor, deviation
+            )
             for data, wanted in zip(self.slices(block), block.shape.wanted, strict=True)
         ]
 
@@ -185,7 +191,9 @@ class RealTrim(Method[RealEncoding]):
         # 16 deviations once in 10^10.
         deviation = real.precision_of(batch) / (16 * math.sqrt(shape.encoding.slots))
         multipliers = [1]
-        spare = math.floor(full / Fraction(4 * (batch.options.value_range or real.WIDEST_DEFAULT_RANGE)))
+        spare = math.floor(
+            full / Fraction(4 * (batch.options.value_range or real.WIDEST_DEFAULT_RANGE))
+        )
         if spare >= real.LEAST_MULTIPLIER:
             multipliers.append(real.prime_above(1 << (spare.bit_length() - 1)))
         for multiplier in multipliers:
@@ -194,7 +202,9 @@ class RealTrim(Method[RealEncoding]):
                 if multiplier > 1:  # the checks' own error stays far within their tolerance
                     summed = math.log2(shape.degree * len(shape.wanted)) / 2 + cls._WEIGHT_BITS
                     log_deviation = min(log_deviation, -14 - summed)
-                yield cls(Widths.for_deviation(batch.profile, log_deviation), float(span), multiplier)
+                yield cls(
+                    Widths.for_deviation(batch.profile, log_deviation), float(span), multiplier
+                )
 
     @classmethod
     def read(cls, body: Reader) -> "RealTrim":
@@ -258,14 +268,19 @@ def _integers(
     return corrected(messages[slots], factor, plain)
 
 
-def _values(phase: Torus, span: Fraction) -> NDArray[np.float64]:
-    """phase * span, even where the span is beyond a double."""
+def real_slots(
+    phase: Torus, span: Fraction, encoding: RealEncoding, wanted: Sequence[int]
+) -> NDArray[Any]:
+    """The slots of phase * span, even where the span is beyond a double."""
     exponent = span.numerator.bit_length() - span.denominator.bit_length()
     with np.errstate(all="ignore"):
-        return phase.reals(exponent) * float(span / Fraction(2) ** exponent)
+        coefficients = phase.reals(exponent) * float(span / Fraction(2) ** exponent)
+        return _reals(coefficients, encoding, wanted)
 
 
 def _reals(
     coefficients: NDArray[np.float64], encoding: RealEncoding, wanted: Sequence[int]
 ) -> NDArray[Any]:
-    return real.evaluate(coefficients[:: len(coefficients) // (2 * encoding.slots)], encoding, wanted)
+    return real.evaluate(
+        coefficients[:: len(coefficients) // (2 * encoding.slots)], encoding, wanted
+    )

@@ -155,7 +155,9 @@ class Ladder(Method[RealEncoding]):
         shape, span, levels = batch.shape, span_of(batch), self._levels()
         parts = 1 + shape.encoding.is_complex
 
-        def weights(index: int, slots: Any, mix: Any, multiplier: int, at: int) -> NDArray[np.int64]:
+        def weights(
+            index: int, slots: Any, mix: Any, multiplier: int, at: int
+        ) -> NDArray[np.int64]:
             scaled = _cosines(shape.encoding, slots, mix) * float(span / multiplier)
             whole = np.floor(scaled)
             up = shape.fractions(len(scaled), "dither", index, at) < scaled - whole
@@ -278,7 +280,9 @@ def _sent(encoding: RealEncoding) -> int:
     return encoding.slots * (1 + encoding.is_complex)
 
 
-def _cosines(encoding: RealEncoding, slots: Sequence[int], mix: NDArray[Any]) -> NDArray[np.float64]:
+def _cosines(
+    encoding: RealEncoding, slots: Sequence[int], mix: NDArray[Any]
+) -> NDArray[np.float64]:
     """The weights on the 2n coefficients that give the sum of Re(conj(mix) * slot)."""
     size = 2 * encoding.slots
     exponents = ntt.slot_exponents(size, encoding.generator)[np.array(slots)]

@@ -83,7 +83,9 @@ class RlwePart:
 
     def __post_init__(self) -> None:
         if self.polynomials.shape[:2] != (2, len(self.moduli)) or self.polynomials.ndim != 3:
-            raise FormatError("an RLWE ciphertext needs two polynomials with a row for each modulus")
+            raise FormatError(
+                "an RLWE ciphertext needs two polynomials with a row for each modulus"
+            )
         degree = self.polynomials.shape[2]
         if not (is_power_of_two(degree) and 4 <= degree <= limits.DIMENSION):
             raise UnsupportedError(f"ring dimension {degree} is no power of two from 4 to 2^18")

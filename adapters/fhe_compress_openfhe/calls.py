@@ -1,0 +1,45 @@
+"""One call of a serialization function, whichever of its overloads and spellings it uses."""
+
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Call:
+    openfhe: Any
+    function: Any
+    args: tuple[Any, ...] = field(repr=False)
+    kwargs: dict[str, Any] = field(repr=False)
+
+    def run(self) -> Any:
+        return self.function(*self.args, **self.kwargs)
+
+    def argument(self, name: str, position: int) -> Any:
+        return self.kwargs.get(name, self.args[position] if position < len(self.args) else None)
+
+    @property
+    def saves_object(self) -> bool:
+        """Or else the keys that the library keeps for itself."""
+        return self.function.__name__ in ("Serialize", "SerializeToFile")
+
+    @property
+    def path(self) -> str | None:
+        name = self.function.__name__
+        if name == "Serialize" or name.endswith("String"):
+            return None
+        path = self.argument("filename", 0)
+        return os.fsdecode(path) if isinstance(path, str | bytes) else None
+
+    @property
+    def data(self) -> Any:
+        """What a loader of strings was given."""
+        return next((value for value in self._values if isinstance(value, str | bytes)), None)
+
+    @property
+    def is_json(self) -> bool:
+        return any(isinstance(value, type(self.openfhe.JSON)) for value in self._values)
+
+    @property
+    def _values(self) -> list[Any]:
+        return [*self.args, *self.kwargs.values()]

@@ -1,0 +1,51 @@
+"""Bytes out of OpenFHE's objects and back, past any hook and never through a disk."""
+
+import contextlib
+import inspect
+import os
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+from fhe_compress.adapter import Library, UnsupportedError
+
+LIBRARY = Library("openfhe", "openfhe", ("1.5", "1.6"), "Python 3.10, which its wheel is built for")
+
+
+def loaded() -> Any:
+    """The library, or None if the application has not imported it."""
+    return sys.modules.get(LIBRARY.module)
+
+
+def serialize(item: Any) -> bytes:
+    openfhe = loaded()
+    LIBRARY.require_supported()
+    if not isinstance(item, openfhe.LWECiphertext | openfhe.LWEPrivateKey):
+        data: bytes = inspect.unwrap(openfhe.Serialize)(item, openfhe.BINARY)
+        return data
+    with memory_file() as path:
+        inspect.unwrap(openfhe.SerializeToFile)(path, item, openfhe.BINARY)
+        with open(path, "rb") as file:
+            return file.read()
+
+
+def load_lwe(data: bytes, form: Any = None) -> Any:
+    openfhe = loaded()
+    with memory_file() as path:
+        with open(path, "wb") as file:
+            file.write(data)
+        return inspect.unwrap(openfhe.DeserializeLWECiphertext)(path, form or openfhe.BINARY)[0]
+
+
+@contextlib.contextmanager
+def memory_file() -> Iterator[str]:
+    """LWE objects serialize only to a path. This one leads to memory."""
+    if not hasattr(loaded(), "DeserializeLWECiphertext"):
+        raise UnsupportedError("OpenFHE cannot serialize LWE objects before 1.6; upgrade it")
+    if not hasattr(os, "memfd_create"):
+        raise UnsupportedError("OpenFHE's CGGI objects can be read only on Linux")
+    descriptor = os.memfd_create("fhe-compress")
+    try:
+        yield f"/proc/self/fd/{descriptor}"
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,1 @@
+"""Compression for applications that know nothing of it: hooks on their libraries."""

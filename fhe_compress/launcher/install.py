@@ -1,0 +1,109 @@
+"""Putting the hooks in place, and taking them out."""
+
+import logging
+import os
+import sys
+from functools import partial
+from typing import Any
+
+import wrapt
+
+from .. import registry
+from ..errors import FheCompressError, UnsupportedError
+from ..library import Library
+from .launch import Launch
+from .patching import Patches
+from .serving import log
+from .settings import VARIABLE, Settings
+
+
+class _Installation:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._patches = Patches()
+        self._launch = Launch(settings, self._patches)
+        self._environment: dict[str, str | None] = {}
+        self._logging = log.level, log.propagate
+        self._handler = logging.StreamHandler(sys.stderr)
+
+    def apply(self) -> None:
+        for name, value in self._settings.environment().items():
+            self._environment[name] = os.environ.get(name)
+            os.environ[name] = value
+        if self._settings.verbose:
+            log.addHandler(self._handler)
+            log.setLevel(logging.INFO)
+            log.propagate = False
+        for library, adapter in registry.libraries().values():
+            if hasattr(adapter, "hook"):
+                wrapt.register_post_import_hook(
+                    partial(self._hook, library, adapter), library.module
+                )
+
+    def undo(self) -> None:
+        self._patches.undo()
+        log.removeHandler(self._handler)
+        log.setLevel(self._logging[0])
+        log.propagate = self._logging[1]
+        for name, value in self._environment.items():
+            os.environ.pop(name, None)
+            os.environ.update({} if value is None else {name: value})
+
+    def _hook(self, library: Library, adapter: Any, module: Any) -> None:
+        if not self._patches.active:  # wrapt cannot forget a hook that is still waiting
+            return
+        try:
+            library.require_supported()
+            adapter.hook(self._launch, module)
+        except Exception as error:
+            kind = type(error) if isinstance(error, FheCompressError) else UnsupportedError
+            log.error("fhe-compress cannot hook %s: %s", library.module, error)
+            raise kind(f"cannot hook {library.module}: {error}") from error
+
+
+_current: _Installation | None = None
+
+
+def install(role: str, **options: Any) -> None:
+    """Makes this process and its Python children compress results, or read compressed ones.
+
+    Libraries are hooked when they are imported, or now if they have been. Install before keys are
+    made or loaded. A second call replaces the first.
+
+    Args:
+        role: "client" or "server".
+        **options: For a client, those of `Client` except `paillier_key`, and `profile`, the path
+            of a file that holds them. For a server: `slots`; `threads`; `cache_mb`, the memory for
+            prepared keys; `keep`, the folder for the native copy of each result, or "none";
+            `keep_mb`, its size; and `exclude`, patterns of files and functions whose results stay
+            native. For both, `verbose`.
+    """
+    _apply(Settings.build(role, options))
+
+
+def uninstall() -> None:
+    """Undoes `install`, or the launcher's hooks. With none in place it does nothing."""
+    global _current
+    if _current is not None:
+        _current.undo()
+        _current = None
+    os.environ.pop(VARIABLE, None)
+
+
+def inherit() -> None:
+    """Installs as the parent process asked, unless this one has since decided for itself."""
+    if _current is None and VARIABLE in os.environ:
+        _apply(Settings.inherited())
+
+
+def _apply(settings: Settings) -> None:
+    global _current
+    if _current is not None:
+        _current.undo()
+    _current = _Installation(settings)
+    try:
+        _current.apply()
+    except BaseException:
+        _current.undo()
+        _current = None
+        raise

@@ -1,0 +1,110 @@
+"""What an adapter's hooks are given to work with."""
+
+import dataclasses
+import mmap
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from ..client import Client
+from ..errors import FheCompressError, KeyMismatchError
+from ..wire import frame
+from ..wire.key import Key
+from ..wire.response import Response
+from . import riders, tuning
+from .patching import Patches
+from .serving import Serving, log
+from .settings import Settings
+
+
+class Launch:
+    """One installation's settings and state. Threads may share it."""
+
+    def __init__(self, settings: Settings, patches: Patches) -> None:
+        self._settings, self._patches = settings, patches
+        self._serving = Serving(settings)
+
+    @property
+    def role(self) -> str:
+        """ "client", "server", or "tune" for a client that only watches its decryptions."""
+        return self._settings.role
+
+    def patch(
+        self,
+        owner: Any,
+        name: str,
+        wrapper: Callable[..., Any],
+        setter: Callable[..., Any] | None = None,
+    ) -> None:
+        """Sends calls of `owner.name` to `wrapper(original, *args, **kwargs)` until uninstalled."""
+        self._patches.patch(owner, name, wrapper, setter)
+
+    def client(self, *secret: Any) -> Client:
+        """A client with this launch's options. Keep it: its key takes seconds to make."""
+        return Client(*secret, **dataclasses.asdict(self._settings.options))
+
+    def key_of(self, client: Callable[[], Client]) -> bytes | None:
+        """The compression key, or None and a warning if there can be none."""
+        try:
+            key = client().compression_key()
+        except FheCompressError as error:
+            self._serving.warn(f"sending no compression key: {error}")
+            return None
+        log.info("fhe-compress: attaching a compression key of %d bytes", len(key))
+        return key
+
+    def owner(self, response: bytes, clients: Iterable[Client]) -> Client:
+        """The first of `clients` that the response is for."""
+        identifier = Response.from_bytes(response).identifier
+        for client in clients:
+            if client._keys.identifier == identifier:
+                return client
+        raise KeyMismatchError(
+            "this compressed response is for a secret key that is not loaded here; "
+            "load that key before computing on the result or serializing it"
+        )
+
+    def compress(
+        self, key: bytes | None, result: Any, native: bytes, path: str | None = None
+    ) -> bytes | None:
+        """The response to send for `result`, or None to send its serialization `native`."""
+        return self._serving.compress(key, result, native, path)
+
+    def reload(self, response: bytes) -> bytes:
+        """On a server, the native bytes that `compress` replaced with this response."""
+        return self._serving.reload(response)
+
+    def observe(self, result: Any, *secret: Any) -> str:
+        """For the role "tune": measures a result as it is decrypted, and returns a name for it."""
+        return tuning.observe(self._settings.observations, result, secret, self._serving.warn)
+
+    def observe_length(self, name: str, slots: int) -> None:
+        """For the role "tune": the application reads so many slots of that result."""
+        tuning.record(self._settings.observations, name=name, slots=slots)
+
+    @staticmethod
+    def is_response(data: object) -> bool:
+        return frame.kind_of(data) is frame.Kind.RESPONSE
+
+    @staticmethod
+    def metadata(response: bytes) -> bytes:
+        """The adapter's own metadata, which takes no secret to read."""
+        return Response.from_bytes(response).metadata
+
+    def key_data(self, key: bytes) -> tuple[bytes, bytes] | None:
+        """A received key's id and the adapter's data in it, or None and a warning if it is bad."""
+        try:
+            parsed = Key.from_bytes(key)
+        except FheCompressError as error:
+            self._serving.warn(f"ignoring a compression key: {error}")
+            return None
+        return parsed.identifier, parsed.adapter_data
+
+    @staticmethod
+    def rider(keys: Sequence[bytes]) -> bytes:
+        """Bytes to put behind a library's serialized keys."""
+        return riders.pack(keys)
+
+    @staticmethod
+    def riders(data: bytes | mmap.mmap) -> list[bytes]:
+        """The compression keys behind a library's serialized keys."""
+        return riders.unpack(data)

@@ -1,0 +1,77 @@
+"""A launch's settings, and how they reach child processes."""
+
+import dataclasses
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .. import registry, sharding
+from ..errors import UnsupportedError
+from ..options import Options
+from . import profile as profiles
+
+VARIABLE = "FHE_COMPRESS_LAUNCH"
+ROLES = ("client", "server")
+KEEP_NOTHING = "none"
+_BOOT = str(Path(__file__).with_name("boot"))
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`install` documents each. None of them is secret."""
+
+    role: str
+    options: Options = dataclasses.field(default_factory=Options)
+    threads: int | None = None
+    cache_mb: int = 1024
+    keep: str | None = None
+    keep_mb: int = 4096
+    exclude: tuple[str, ...] = ()
+    verbose: bool = False
+    observations: str | None = None
+    """The file that the role "tune" writes to."""
+
+    @classmethod
+    def build(cls, role: str, given: Mapping[str, Any]) -> "Settings":
+        """From flat keyword options, of which None means the default."""
+        if role not in ROLES:
+            raise UnsupportedError('role must be "client" or "server"')
+        named = {name: value for name, value in given.items() if value is not None}
+        if "profile" in named:
+            named = profiles.read(Path(named.pop("profile"))) | named
+        options = Options(**{name: named.pop(name) for name in profiles.NAMES if name in named})
+        known = {"threads", "cache_mb", "keep", "keep_mb", "exclude", "verbose"}
+        if unknown := sorted(set(named) - known):
+            raise UnsupportedError(
+                f"install has no option {unknown[0]!r}; it takes profile, "
+                f"{', '.join([*profiles.NAMES, *sorted(known)])}"
+            )
+        sharding.check_arguments(named.get("threads"), None)
+        for name in ("cache_mb", "keep_mb"):
+            if not isinstance(size := named.get(name, 0), int) or size < 0:
+                raise UnsupportedError(f"{name} must be a whole number of megabytes")
+        patterns = named.get("exclude", ())
+        named["exclude"] = tuple(
+            map(str, [patterns] if isinstance(patterns, str | Path) else patterns)
+        )
+        if named.get("keep", KEEP_NOTHING) != KEEP_NOTHING:
+            named["keep"] = os.path.abspath(named["keep"])
+        return cls(role, options, **named)
+
+    @classmethod
+    def inherited(cls) -> "Settings":
+        fields = json.loads(os.environ[VARIABLE])["settings"]
+        return cls(
+            **fields
+            | {"options": Options(**fields["options"]), "exclude": tuple(fields["exclude"])}
+        )
+
+    def environment(self) -> dict[str, str]:
+        """The variables under which any Python process hooks its FHE libraries in this way."""
+        modules = [library.module for library, _ in registry.libraries().values()]
+        launch = {"settings": dataclasses.asdict(self), "modules": modules}
+        paths = [p for p in os.environ.get("PYTHONPATH", "").split(os.pathsep) if p and p != _BOOT]
+        return {VARIABLE: json.dumps(launch), "PYTHONPATH": os.pathsep.join([_BOOT, *paths])}
