@@ -1,0 +1,8 @@
+"""ZipPIR: fetch a record without the server learning which, and with no set-up traffic."""
+
+from .client import Client
+from .messages import OutdatedError
+from .search import Tradeoff, tradeoffs
+from .server import Server
+
+__all__ = ["Client", "OutdatedError", "Server", "Tradeoff", "tradeoffs"]

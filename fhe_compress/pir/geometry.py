@@ -1,0 +1,154 @@
+"""How a database is laid out, and the sizes and the chance of failure that follow.
+
+Record i stands in column i % columns of band i // columns. A band has one matrix row for each
+symbol of a record. LWE selects the column. A page of bands is compressed into a few Paillier
+ciphertexts, and each layer of Paillier then selects among pages.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+from ..additive.paillier import MODULUS_BITS
+from ..carriers.packed import Layout
+from ..lattice.bits import packed_size
+from ..lattice.noise import SecretProfile, Slot
+from ..wire import frame
+from ..wire.key import SEED_BYTES
+
+LWE_SETS = ((630, 17), (840, 22), (1023, 27))
+"""The paper's dimensions and bits of modulus, for binary secrets."""
+DEVIATION = 6.4
+FAILURE = 2.0**-40
+ELEMENT_BYTES = MODULUS_BITS // 8
+
+MOST_COLUMNS = 1 << 18
+MOST_SYMBOL_BITS = 8
+MOST_RECORD_BYTES = 1 << 14
+MOST_RECORDS = 1 << 40
+MOST_LAYERS = 3
+MOST_SELECTORS = 1024
+MOST_ANSWER_CIPHERTEXTS = 1 << 13
+
+
+def column_bound(modulus_bits: int, symbol_bits: int) -> int:
+    """The paper's bound on d0, which keeps the query's noise within a quarter step."""
+    plain = 1 << symbol_bits
+    ratio = (1 << modulus_bits) / plain / (4 * plain * DEVIATION)
+    return math.floor(ratio**2 / (2 * math.log(2 / FAILURE)))
+
+
+def spare_variance(lwe: int, symbol_bits: int, symbols: int, columns: int, slot_bits: int) -> float:
+    """What rounding may add to the variance of each query entry, for a record to fail at 2^-40.
+
+    A phase's noise is a sum of sub-Gaussian terms: centred symbols, at most p/2 in size, times each
+    entry's error and rounding, and the slot's own noise. It must stay within half a step in each of
+    the record's symbols.
+    """
+    dimension, modulus_bits = LWE_SETS[lwe]
+    allowed: float = 4.0 ** (modulus_bits - symbol_bits - 1) / (2 * math.log(2 * symbols / FAILURE))
+    allowed -= _slot_variance(dimension, slot_bits) * 4.0 ** (modulus_bits - slot_bits)
+    return allowed / (columns * (1 << 2 * symbol_bits - 2)) - DEVIATION**2 - 1 / 6
+
+
+@lru_cache(maxsize=4096)
+def layout_for(dimension: int, slot_bits: int, packing: int) -> Layout:
+    slot = Slot(1 << slot_bits, 1 << slot_bits, True)
+    return Layout(SecretProfile(dimension, True, 0), slot, packing, MODULUS_BITS - 1)
+
+
+@lru_cache(maxsize=256)
+def _slot_variance(dimension: int, slot_bits: int) -> float:
+    layout = layout_for(dimension, slot_bits, 1)
+    return float(layout.slot.variance(layout.profile))
+
+
+@dataclass(frozen=True)
+class Geometry:
+    count: int
+    record_size: int
+    lwe: int
+    symbol_bits: int
+    columns: int
+    dropped_bits: int
+    """Rounded off each entry of the query."""
+    slot_bits: int
+    packing: int
+    page_bands: int
+    layers: tuple[int, ...]
+
+    @property
+    def dimension(self) -> int:
+        return LWE_SETS[self.lwe][0]
+
+    @property
+    def modulus_bits(self) -> int:
+        return LWE_SETS[self.lwe][1]
+
+    @property
+    def symbols(self) -> int:
+        return -(-8 * self.record_size // self.symbol_bits)
+
+    @property
+    def bands(self) -> int:
+        return -(-self.count // self.columns)
+
+    @property
+    def pages(self) -> int:
+        return -(-self.bands // self.page_bands)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return layout_for(self.dimension, self.slot_bits, self.packing)
+
+    @cached_property
+    def page_ciphertexts(self) -> int:
+        return -(-self.page_bands * self.symbols // self.layout.capacity)
+
+    @property
+    def ciphertext_rows(self) -> int:
+        return -(-self.page_bands * self.symbols // self.page_ciphertexts)
+
+    @property
+    def hint_shape(self) -> tuple[int, int, int]:
+        return self.bands, self.symbols, self.dimension
+
+    @property
+    def query_elements(self) -> int:
+        return self.layout.elements + sum(self.layers)
+
+    @property
+    def vector_bytes(self) -> int:
+        return packed_size(self.columns, self.modulus_bits - self.dropped_bits)
+
+    @property
+    def query_bytes(self) -> int:
+        return (
+            frame.OVERHEAD
+            + SEED_BYTES
+            + (1 + self.query_elements) * ELEMENT_BYTES
+            + self.vector_bytes
+        )
+
+    @property
+    def answer_ciphertexts(self) -> int:
+        return self.page_ciphertexts << len(self.layers)
+
+    @property
+    def answer_bytes(self) -> int:
+        return frame.OVERHEAD + 2 * ELEMENT_BYTES * self.answer_ciphertexts
+
+    def is_sound(self) -> bool:
+        """Whether retrieval is right at 2^-40, and within the limits on a client's work."""
+        spare = spare_variance(
+            self.lwe, self.symbol_bits, self.symbols, self.columns, self.slot_bits
+        )
+        return (
+            self.columns <= column_bound(self.modulus_bits, self.symbol_bits)
+            and 4**self.dropped_bits / 12 <= spare
+            and self.slot_bits <= self.modulus_bits
+            and self.layout.capacity > 0
+            and math.prod(self.layers) >= self.pages
+            and sum(self.layers) <= MOST_SELECTORS
+            and self.answer_ciphertexts <= MOST_ANSWER_CIPHERTEXTS
+        )

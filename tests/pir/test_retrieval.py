@@ -1,0 +1,189 @@
+import concurrent.futures
+import dataclasses
+import math
+import multiprocessing
+
+import numpy as np
+import pytest
+
+import fhe_compress as fc
+from fhe_compress import pir
+from fhe_compress.pir import geometry, matrix, search
+from fhe_compress.pir.messages import Parameters, Query
+from fhe_compress.wire import frame
+from support.processes import ROOT, python
+
+# The paper's bounds on d0, for p = 2, 4, ..., 64.
+PAPER = {
+    17: [28825, 1801, 112, 7, 0, 0],
+    22: [29517568, 1844848, 115303, 7206, 450, 28],
+    27: [30225990335, 1889124395, 118070274, 7379392, 461212, 28825],
+}
+
+
+def records(count, size):
+    return np.random.default_rng(count).integers(0, 256, (count, size), dtype=np.uint8)
+
+
+def fetch(server, index):
+    client = pir.Client(server.parameters())
+    return client.extract(server.answer(client.query(index)))
+
+
+@pytest.fixture(scope="module")
+def small():
+    return pir.Server(records(300, 5), prefer="bytes")
+
+
+def test_the_papers_bounds_on_columns():
+    assert {bits: [geometry.column_bound(bits, b) for b in range(1, 7)] for bits in PAPER} == PAPER
+
+
+def test_sixteen_megabytes_in_a_hundred_kilobytes():
+    data = records(2**19, 32)
+    server = pir.Server(data)
+    client = pir.Client(server.parameters())
+    query = client.query(400_001)
+    answer = server.answer(query)
+    assert client.extract(answer) == data[400_001].tobytes()
+    shape = Parameters.from_bytes(server.parameters()).geometry
+    assert (len(query), len(answer)) == (shape.query_bytes, shape.answer_bytes)
+    assert len(query) + len(answer) <= 100_000
+
+
+@pytest.mark.parametrize(
+    ("count", "prefer", "most"), [(2**23, None, 200_000), (2**25, "bytes", 170_000)]
+)
+def test_larger_databases(count, prefer, most):
+    shape = search.choose(count, 32, prefer)
+    assert shape.query_bytes + shape.answer_bytes <= most
+    assert 4 * math.prod(shape.hint_shape) <= 32 * count
+
+
+def test_the_ends_of_the_trade_off():
+    options = pir.tradeoffs(2**23, 32)
+    assert [o.size for o in options] == sorted(o.size for o in options)
+    assert [o.cost for o in options] == sorted((o.cost for o in options), reverse=True)
+    chosen = [search.choose(2**23, 32, prefer) for prefer in ("bytes", None, "time")]
+    within = [option for option in options if option.size <= 200_000]
+    assert chosen == [options[0]._geometry, within[-1]._geometry, options[-1]._geometry]
+
+
+@pytest.mark.parametrize(("count", "size"), [(1, 1), (70_001, 1), (3, 2049)])
+def test_records_of_any_size_and_number(count, size):
+    data = records(count, size)
+    assert fetch(pir.Server(data), count - 1) == data[-1].tobytes()
+
+
+@pytest.mark.parametrize(
+    ("packing", "page_bands", "layers"), [(30, 2, (6,)), (100, 1, (3, 4)), (60, 1, (2, 2, 3))]
+)
+def test_pages_and_layers(monkeypatch, packing, page_bands, layers):
+    shape = geometry.Geometry(103, 1, 0, 3, 10, 2, 12, packing, page_bands, layers)
+    monkeypatch.setattr(search, "choose", lambda *_: shape)
+    data = records(103, 1)
+    server = pir.Server(data)
+    assert [fetch(server, index) for index in (57, 102)] == [
+        data[57].tobytes(),
+        data[102].tobytes(),
+    ]
+
+
+def test_a_querys_noise_is_what_the_failure_bound_assumes():
+    shape = geometry.Geometry(4000, 32, 1, 3, 4000, 4, 12, 10, 1, ())
+    parameters = Parameters(shape, bytes(16), 0)
+    secret, modulus = np.random.default_rng(0).integers(0, 2, 840), 2**22
+    entries = pir.Client(parameters.to_bytes())._vector(secret, 0).astype(np.int64) << 4
+    phases = entries - matrix.public_rows(parameters, 0, 4000).astype(np.int64) @ secret
+    step, *errors = (phases + modulus // 2) % modulus - modulus // 2
+    assert abs(step - modulus // 8) < 100
+    assert np.var(errors) == pytest.approx(6.4**2 + 16**2 / 12, rel=0.15)
+    assert abs(np.mean(errors)) < 1
+    assert set(matrix.symbols(np.uint8([[0] * 3, [255] * 3]), 3).flat) == {-4, 3}
+
+
+def test_queries_share_nothing_and_may_be_answered_in_any_order(small):
+    client, data = pir.Client(small.parameters()), records(300, 5)
+    queries = [client.query(index) for index in (7, 7, 8)]
+    parsed = [Query.from_bytes(query, client._parameters) for query in queries]
+    assert (
+        len({query.public.modulus for query in parsed})
+        == len({query.seed for query in parsed})
+        == 3
+    )
+    assert (parsed[0].vector == parsed[1].vector).mean() < 0.05
+    answers = [small.answer(query) for query in queries]
+    assert [client.extract(answer) for answer in answers[::-1]] == [
+        data[i].tobytes() for i in (8, 7, 7)
+    ]
+    with pytest.raises(fc.KeyMismatchError, match="no query of this client"):
+        pir.Client(small.parameters()).extract(answers[0])
+
+
+def test_an_update_equals_a_rebuild_and_leaves_the_callers_array(small):
+    data = records(300, 5)
+    server = pir.Server(data)
+    parameters = server.parameters()
+    server.update(299, b"fresh")
+    assert (server.parameters(), fetch(server, 299)) == (parameters, b"fresh")
+    assert data[299].tobytes() != b"fresh"
+    with server._store.reading() as held:
+        masks = matrix.public_rows(held.parameters, 0, held.parameters.geometry.columns)
+        rebuilt = matrix.multiply(
+            held.parameters, held.records, lambda a, b: masks[a:b], masks.shape[1]
+        )
+        assert np.array_equal(held.hint, rebuilt)
+    for index, record in ((300, b"fresh"), (-1, b"fresh"), (0, b"four")):
+        with pytest.raises(fc.UnsupportedError):
+            server.update(index, record)
+
+
+def test_an_executor_gives_the_local_bytes(tmp_path):
+    local = pir.Server(records(40, 300))
+    local.save(tmp_path / "database")
+    query = pir.Client(local.parameters()).query(3)
+    with concurrent.futures.ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        assert pir.Server.open(tmp_path / "database", executor=pool).answer(query) == local.answer(
+            query
+        )
+
+
+def test_outdated_and_malformed_queries(small):
+    query = pir.Client(small.parameters()).query(0)
+    with pytest.raises(pir.OutdatedError):
+        pir.Server(records(300, 5), prefer="bytes").answer(query)
+    identifier, body = query[5:13], query[13:-4]
+    for broken in (
+        body[:-1],
+        body + b"\0",
+        b"\0" + body[1:],
+        body[:400] + b"\xff" * 384 + body[784:],
+    ):
+        with pytest.raises(fc.FormatError):
+            small.answer(frame.seal(frame.Kind.PIR_QUERY, identifier, broken))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"lwe": 3},
+        {"columns": 2**19},
+        {"symbol_bits": 8},
+        {"dropped_bits": 16},
+        {"slot_bits": 5},
+        {"layers": ()},
+        {"packing": 600},
+        {"page_bands": 2**30},
+    ],
+    ids=str,
+)
+def test_a_client_refuses_parameters_that_are_weak_unsound_or_costly(change):
+    shape = dataclasses.replace(search.choose(2**19, 32, None), **change)
+    with pytest.raises(fc.FormatError):
+        pir.Client(Parameters(shape, bytes(16), 0).to_bytes())
+
+
+def test_the_breach_example():
+    first, second = python(None, ROOT / "examples/breach_check.py", 3000).stdout.splitlines()
+    assert first.startswith("hunter2: seen 1000 times")
+    assert "not in the list" in second
