@@ -11,6 +11,7 @@ from .lattice import residues, sampling
 from .lattice.rows import Phases
 from .lattice.torus import Torus
 from .parts import Decoded, Expected, LwePart, Result, Secret, Selection
+from .slots.batch import extract
 from .slots.types import IntegerEncoding, RlwePart, SlotValues
 from .wire import limits
 from .wire.codec import Reader, Writer
@@ -143,13 +144,21 @@ class _RlweHolder(_Holder):
         return RlweCiphertext(mask, residues.reduce(product.scaled(modulus)[0] + phases, modulus))
 
     def _only(self, metadata: bytes, parts: Decoded, plaintext_modulus: int | None) -> SlotValues:
-        if metadata or len(parts) != 1 or not isinstance(parts[0], SlotValues):
-            raise FormatError("the response is malformed: it is not one RLWE ciphertext")
-        if parts[0].encoding != IntegerEncoding(plaintext_modulus or self._plain, 0):
+        body, encoding = (
+            Reader(metadata, "response"),
+            IntegerEncoding(plaintext_modulus or self._plain, 0),
+        )
+        body.require(len(parts) == 1, "it is not one RLWE ciphertext")
+        if isinstance(part := parts[0], Phases):
+            body.require(len(part) == 1, "it is not one coefficient")
+            index = body.number("coefficient", len(self.secrets[0].entries) - 1)
+            part = SlotValues(part.round(encoding.plaintext_modulus), [index], encoding)
+        body.finish()
+        if part.encoding != encoding:
             raise KeyMismatchError(
                 "the response is for another plaintext modulus; make the compression key anew"
             )
-        return parts[0]
+        return part
 
 
 class _LweAdapter:
@@ -172,9 +181,14 @@ class _RlweAdapter:
 
     def read(self, result: Any, key_data: bytes, slots: Selection) -> Result:
         modulus, plain = _read_moduli(key_data, result, RlweCiphertext)
-        c0, c1 = residues.reduce(result.b, modulus), residues.reduce(result.a, modulus)
-        pair = np.stack([c0, residues.negate(c1, modulus)])[:, None]
+        c0 = residues.reduce(result.b, modulus)
+        c1 = residues.negate(residues.reduce(result.a, modulus), modulus)
         wanted = slots.among(len(c0))
+        if len(wanted) == 1:  # as a plain LWE row, which has the shorter header
+            row = extract(c0, c1, wanted[0], modulus)
+            part = LwePart(0, modulus, plain, [(row[None, :-1], row[-1:])])
+            return Result(Writer().number(wanted[0]).getvalue(), [part])
+        pair = np.stack([c0, c1])[:, None]
         return Result(
             b"", [RlwePart(0, (modulus,), pair, False, IntegerEncoding(plain, 0), wanted)]
         )
@@ -186,7 +200,8 @@ def _read_moduli(key_data: bytes, result: object, kind: type) -> tuple[int, int]
             f"this compression key is for an {kind.__name__}, not a {type(result).__name__}"
         )
     body = Reader(key_data, "compression key")
-    modulus = body.number("modulus", 1 << limits.LWE_MODULUS_BITS, 2)
+    bits = (LweSecret if kind is LweBatch else RlweSecret)._modulus_bits
+    modulus = body.number("modulus", 1 << bits, 2)
     return modulus, body.number("plaintext modulus", modulus, 2)
 
 

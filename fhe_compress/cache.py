@@ -16,8 +16,7 @@ class Cache(Generic[T]):
     def __init__(self, capacity: int, size: Callable[[T], int]) -> None:
         self._capacity, self._size = capacity, size
         self._entries: OrderedDict[bytes, T] = OrderedDict()
-        self._renew_locks()
-        forking.renew_in_child(self._renew_locks)
+        forking.manage_locks(self)
 
     def find(self, digest: bytes) -> T | None:
         with self._lock:
@@ -49,6 +48,6 @@ class Cache(Generic[T]):
         with self._lock:
             return list(self._entries.items())
 
-    def _renew_locks(self) -> None:
+    def renew_locks(self) -> None:
         self._lock = threading.Lock()
         self._making = [threading.Lock() for _ in range(64)]

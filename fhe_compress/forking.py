@@ -2,21 +2,26 @@
 
 import os
 import weakref
-from collections.abc import Callable
-
-_renewals: "set[weakref.WeakMethod[Callable[[], None]]]" = set()
+from typing import Protocol
 
 
-def renew_in_child(method: Callable[[], None]) -> None:
-    """Calls a bound method in each forked child, for as long as its object lives."""
-    _renewals.add(weakref.WeakMethod(method, _renewals.discard))
+class Locking(Protocol):
+    def renew_locks(self) -> None: ...
 
 
-def _renew() -> None:
-    for reference in list(_renewals):
-        if method := reference():
-            method()
+_owners: weakref.WeakSet[Locking] = weakref.WeakSet()
+
+
+def manage_locks(owner: Locking) -> None:
+    """Has `owner` make its locks now, and again in each forked child."""
+    owner.renew_locks()
+    _owners.add(owner)
+
+
+def _renew_all() -> None:
+    for owner in list(_owners):
+        owner.renew_locks()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_renew)
+    os.register_at_fork(after_in_child=_renew_all)

@@ -51,9 +51,8 @@ class PreparedKey:
 
     def run(self, chunk: Chunk, threads: int) -> bytes:
         carriage, modulus = chunk.carriage, chunk.carriage.slot.modulus
-        masks, bodies = (
-            a.astype(residues.dtype(modulus), copy=False) for a in (chunk.masks, chunk.bodies)
-        )
+        masks: Residues = chunk.masks.astype(residues.dtype(modulus), copy=False)
+        bodies = chunk.bodies
         if carriage.scheme == "trim":
             return trim.compress(masks, bodies, modulus)
         profile = self.key.entries[chunk.secret].profile

@@ -22,7 +22,12 @@ from .values import MODULUS, Integers, Value
 
 
 class ConcreteAdapter:
-    library = Library("concrete.fhe", "concrete-python", ("2.10", "2.11"), "Python 3.10 to 3.12, NumPy 1 and setuptools<81")
+    library = Library(
+        "concrete.fhe",
+        "concrete-python",
+        ("2.10", "2.11"),
+        "Python 3.10 to 3.12, NumPy 1 and setuptools<81",
+    )
 
     def open(self, *secret: Any) -> Holder | None:
         fhe = sys.modules.get(self.library.module)

@@ -28,7 +28,7 @@ class Hooks:
         self._holders: weakref.WeakSet[Any] = weakref.WeakSet()
         hooks = self
 
-        class CompressedValue(fhe.Value):  # type: ignore[name-defined,misc]
+        class CompressedValue(fhe.Value):  # type: ignore[misc]
             """Becomes a fresh encryption once it is used, by when the keys may have been loaded."""
 
             def __init__(self, response: bytes) -> None:

@@ -58,7 +58,9 @@ class Hooks:
                 envelopes.append_rider(call.path, self._launch.rider(keys), call.is_json)
             return saved
         keys = self._tracker.keys_for(item, saved.encode() if isinstance(saved, str) else saved)
-        return envelopes.with_rider(saved, self._launch.rider(keys), call.is_json) if keys else saved
+        return (
+            envelopes.with_rider(saved, self._launch.rider(keys), call.is_json) if keys else saved
+        )
 
     def _save_result(self, call: Call, result: Any) -> Any:
         path = call.path

@@ -17,7 +17,7 @@ class Pending:
         self._receiver, self._kind = receiver, kind
 
     @property  # type: ignore[misc]
-    def __class__(self) -> type:  # type: ignore[override]
+    def __class__(self) -> type:
         return self._kind
 
     def __getattr__(self, name: str) -> Any:

@@ -7,7 +7,7 @@ followed from the bootstrapping key into a context, and from there into its resu
 import contextlib
 import mmap
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from fhe_compress import Client
@@ -53,7 +53,10 @@ class Tracker:
         if self._launch.role == "client":
             patch(context, "KeyGen", self._generate)
             patch(context, "MultipartyKeyGen", self._generate_share)
-        hooks = {"BTKeyGen": self._generate_bootstrapping, "EvalNOT": self._negate}
+        hooks: dict[str, Callable[..., Any]] = {
+            "BTKeyGen": self._generate_bootstrapping,
+            "EvalNOT": self._negate,
+        }
         hooks |= dict.fromkeys(("GetBTKey", "GetBTKeyMap", *_BOOTSTRAPS), self._from_context)
         hooks |= dict.fromkeys(
             ("BTKeyLoad", "BTKeyMapLoadSingleElement", "ClearBTKeys"), self._into_context
@@ -72,7 +75,7 @@ class Tracker:
                 continue
             identifier, data = found
             if data == cggi.KEY_DATA:
-                self._sources.set(item, lambda key=key: key)
+                self._sources.set(item, partial(bytes, key))
                 continue
             with contextlib.suppress(FormatError):
                 tag = Context.from_key_data(data).tag
@@ -96,8 +99,8 @@ class Tracker:
             ]
         elif item is None or isinstance(item, openfhe.PublicKey | openfhe.EvalKeyMap | list):
             known: dict[bytes, _Source] = {
-                tag: (lambda key=key: key) for tag, (_, key) in self._received.items()
-            }  # type: ignore[misc]
+                tag: (partial(bytes, key)) for tag, (_, key) in self._received.items()
+            }
             known |= {
                 tag: each.key for tag, each in self._owners.items() if not tag.startswith(b"\xff")
             }

@@ -79,9 +79,7 @@ class Ciphertext:
                 "use the key of the client that this result is for"
             )
         if size > 2:
-            raise UnsupportedError(
-                "the result is not relinearized; compute with auto_relin=True"
-            )
+            raise UnsupportedError("the result is not relinearized; compute with auto_relin=True")
         count = struct.unpack("<16xQ", body.view(24))[0]
         body.require(
             degree == parameters.degree and count == 2 * towers * degree, "its sizes disagree"

@@ -96,7 +96,7 @@ class Bases:
     ) -> bytes:
         """An encryption of offset + the sum of weight * plaintext, for each row of weights."""
         group, tables = self._table.get(len(weights) * bits, ahead, self._build)
-        out = []
+        out: list[bytes] = []
         for row, offset in zip(weights, offsets, strict=True):
             columns = entries_by_bit(row, bits, group)
             sums = []

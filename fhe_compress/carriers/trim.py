@@ -20,7 +20,7 @@ def compress(masks: Residues, bodies: Residues, modulus: int) -> bytes:
 
 def phases(payload: memoryview, secret: NDArray[Any], modulus: int) -> Residues:
     size = row_bytes(len(secret), modulus)
-    out = np.zeros(len(payload) // size, residues.dtype(modulus))
+    out: Residues = np.zeros(len(payload) // size, residues.dtype(modulus))
     for index in range(len(out)):
         row = bits.unpack(payload[index * size :][:size], len(secret) + 1, residues.width(modulus))
         row = residues.reduce(row, modulus)

@@ -72,8 +72,7 @@ class GrowingTable(Generic[T]):
         self._columns = 0
         self._table: T | None = None
         self.group = 0
-        self._renew_lock()
-        forking.renew_in_child(self._renew_lock)
+        forking.manage_locks(self)
 
     @property
     def nbytes(self) -> int:
@@ -96,5 +95,5 @@ class GrowingTable(Generic[T]):
         building, using = products(self._bases, group, horizon, self._entry_cost)
         return building + using < products(self._bases, self.group, horizon)[1]
 
-    def _renew_lock(self) -> None:
+    def renew_locks(self) -> None:
         self._lock = threading.Lock()

@@ -66,7 +66,8 @@ class Transform:
 
     def position(self, exponents: NDArray[np.intp]) -> NDArray[np.intp]:
         """Where a transform holds the polynomial at psi^exponent."""
-        return bit_reversal(self._degree)[exponents // 2]
+        positions: NDArray[np.intp] = bit_reversal(self._degree)[exponents // 2]
+        return positions
 
     def forward(self, coefficients: Words) -> Words:
         values, blocks = coefficients, 1

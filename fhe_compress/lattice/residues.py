@@ -45,7 +45,8 @@ def reduce(values: NDArray[Any], modulus: int) -> Residues:
             return values.astype(np.uint64, copy=False) % np.uint64(modulus)
         if modulus < WORD // 2:
             return (values.astype(np.int64) % np.int64(modulus)).astype(np.uint64)
-    return (values.astype(object) % modulus).astype(dtype(modulus))
+    reduced: Residues = (values.astype(object) % modulus).astype(dtype(modulus))
+    return reduced
 
 
 def subtract(left: Residues, right: Residues, modulus: int) -> Residues:
@@ -64,7 +65,7 @@ def negate(values: Residues, modulus: int) -> Residues:
 def centre(values: Residues, modulus: int) -> NDArray[Any]:
     """The representatives from -(modulus // 2) up, as int64 where they fit."""
     if modulus > WORD:
-        return (values + modulus // 2) % modulus - modulus // 2  # type: ignore[no-any-return]
+        return (values + modulus // 2) % modulus - modulus // 2
     high = values >= np.uint64(modulus - modulus // 2)
     return np.where(high, values - np.uint64(modulus % WORD), values).view(np.int64)
 

@@ -49,7 +49,10 @@ def noisy_phases(
             "the secret key; use decrypt in place of restore"
         )
     doubled: NDArray[Any] = messages.astype(object) * (2 * modulus) + plaintext_modulus
-    return doubled // (2 * plaintext_modulus) + gaussian(len(messages), deviation, half_step)
+    phases: NDArray[Any] = doubled // (2 * plaintext_modulus) + gaussian(
+        len(messages), deviation, half_step
+    )
+    return phases
 
 
 def with_phases(

@@ -72,7 +72,7 @@ class Serving:
         try:
             if key is None:
                 raise UnsupportedError(
-                    "no compression key came with its keys; launch the client with --role client"
+                    "its client sent no compression key; launch that with --role client"
                 )
             response = self._compress(key, result, native)
         except Exception as error:  # whatever goes wrong here, the application can do without us
@@ -85,7 +85,7 @@ class Serving:
         if self._keeper is None or (native := self._keeper.find(response)) is None:
             raise UnsupportedError(
                 "this is a compressed response, which only its client can read, and no copy of the "
-                "result was kept here; share the --keep folder between servers, or --exclude the call"
+                "result was kept here; share the --keep folder, or --exclude the call"
             )
         return native
 

@@ -37,7 +37,8 @@ def require_clear_of_edges(leftovers: NDArray[np.float64], deviation: float) -> 
 
 
 def corrected(messages: NDArray[Any], factor: int, modulus: int) -> NDArray[np.int64]:
-    return (messages.astype(object) * factor % modulus).astype(np.int64)
+    product: NDArray[np.int64] = (messages.astype(object) * factor % modulus).astype(np.int64)
+    return product
 
 
 def read_factor(body: Reader) -> int:
@@ -211,7 +212,8 @@ def _base(plain: int, digits: int) -> int:
 def _mix(shape: Shape[IntegerEncoding], check: int) -> NDArray[Any]:
     """Each value's part in a check. With 0, 1 or -1, one value's check would repeat its rows."""
     words = shape.random(shape.count, "integer check", check).astype(object)
-    return 2 + words % (shape.encoding.plaintext_modulus - 3)
+    mix: NDArray[Any] = 2 + words % (shape.encoding.plaintext_modulus - 3)
+    return mix
 
 
 def _weights(shape: Shape[IntegerEncoding], slots: Any, mix: NDArray[Any]) -> ntt.Words:

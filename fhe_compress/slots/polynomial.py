@@ -50,7 +50,7 @@ class Widths:
         return bits.packed_size(degree, self.c0) + bits.packed_size(degree, self.c1)
 
     def variance(self, profile: SecretProfile) -> Fraction:
-        return (profile.square_norm / 4**self.c1 + Fraction(1, 4**self.c0)) / 12
+        return (profile.square_norm / (1 << 2 * self.c1) + Fraction(1, 1 << 2 * self.c0)) / 12
 
     def pack(self, batch: Batch[Encoding], index: int, multiplier: int) -> bytes:
         c0, c1 = batch.torus(index, multiplier, self.c1 + 16)

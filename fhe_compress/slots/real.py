@@ -25,12 +25,15 @@ LEAST_MULTIPLIER = 1 << 16
 WIDEST_DEFAULT_RANGE = 2.0**20
 _TAIL = 7  # deviations; a Gaussian passes them once in 4 * 10^11
 _MOST_RUNGS = 256
+# Cosines are doubles, so a ladder's range can be at most this multiple of its precision.
+_DYNAMIC_RANGE = 2.0**43
+_FINEST_DEFAULT = 5e-10  # which leaves room for the least default range
 
 
 def default_precision(degree: int, scale: float) -> float:
     """1e-4 up to scale 2^40 where the library is that precise, and else near its own noise."""
     near_noise = 32 * degree / scale
-    return max(near_noise, 1e-4 if scale < 2**41 else 1e-11)
+    return max(near_noise, 1e-4 if scale < 2**41 else _FINEST_DEFAULT)
 
 
 def precision_of(batch: Batch[RealEncoding]) -> float:
@@ -72,7 +75,8 @@ def evaluate(
     size = len(coefficients)
     spectrum = size * np.fft.ifft(coefficients * np.exp(1j * np.pi / size * np.arange(size)))
     slots = spectrum[ntt.slot_exponents(size, encoding.generator)[np.array(wanted)] // 2]
-    return slots if encoding.is_complex else slots.real
+    values: NDArray[Any] = slots if encoding.is_complex else slots.real
+    return values
 
 
 @dataclass(frozen=True)
@@ -105,7 +109,8 @@ class Ladder(Method[RealEncoding]):
         if batch.options.value_range:
             rms = largest = batch.options.value_range
         else:  # spare headroom widens the default, and single values may stand out from the rest
-            rms = float(min(max(span / 1024, 1024), WIDEST_DEFAULT_RANGE))
+            widest = min(WIDEST_DEFAULT_RANGE, precision_of(batch) * _DYNAMIC_RANGE / 5)
+            rms = max(1024.0, float(min(span / 1024, Fraction(widest))))
             largest = 4 * rms
         # Spare headroom goes into a multiplier, so that the weights stay within 64 bits.
         multiplier = math.floor(span / Fraction(4 * rms * resolution))
@@ -120,8 +125,8 @@ class Ladder(Method[RealEncoding]):
         needed = 64 * noise / precision_of(batch)
         rungs = 1 + max(0, math.ceil(math.log(needed / first, ratio)))
         per_ciphertext = max(map(len, shape.wanted)) * (1 + shape.encoding.is_complex)
-        # Cosines are doubles, and weights are 64-bit integers.
-        most = min(noise * 2**49 / largest, float(2**61 * multiplier / span) / per_ciphertext)
+        within_a_word = float(2**61 * multiplier / span) / per_ciphertext
+        most = min(64 * noise * _DYNAMIC_RANGE / largest, within_a_word)
         if max(needed, first) > most or rungs > _MOST_RUNGS:
             return None
         if rungs > 1:

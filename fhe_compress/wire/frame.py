@@ -25,7 +25,8 @@ class Kind(enum.Enum):
     PIR_UPDATE = b"U"
 
     def __str__(self) -> str:
-        return self.name.lower().replace("_", " ").replace("pir", "PIR")
+        name = self.name.lower().replace("_", " ").replace("pir", "PIR")
+        return name.replace("parameters", "parameter set")
 
 
 def kind_of(data: object) -> Kind | None:
@@ -48,14 +49,14 @@ def unseal(kind: Kind, data: object, most: int = limits.MESSAGE_BYTES) -> tuple[
     """The id and the body of a message that is whole and of the expected kind."""
     if not isinstance(data, bytes | bytearray | memoryview):
         raise FormatError(f"a {kind} is bytes, not {type(data).__name__}")
-    if len(data) > most:
-        raise FormatError(f"the {kind} has {len(data)} bytes, past the limit of {most}")
-    view = memoryview(bytes(data))
-    found = kind_of(view)
-    if found is None and len(view) > len(_PREFIX):
+    found = kind_of(data)
+    if found is None and len(data) > len(_PREFIX):
         raise FormatError(f"these bytes are not a {kind} of fhe-compress; check what was sent")
     if found not in (kind, None):
         raise FormatError(f"expected a {kind} but got a {found}; check what was sent")
+    if len(data) > most:
+        raise FormatError(f"the {kind} has {len(data)} bytes, past the limit of {most}")
+    view = memoryview(bytes(data))
     if len(view) >= OVERHEAD and (version := view[len(_PREFIX) + 1]) != VERSION:
         raise FormatError(
             f"the {kind} has format version {version} and this release reads {VERSION}: "

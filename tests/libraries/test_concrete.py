@@ -78,27 +78,44 @@ def test_outputs_under_different_keys(fhe):
     assert len({Value.from_bytes(each.serialize()).kind.key for each in result}) == 2
 
 
-@pytest.mark.parametrize("signed", [False, True])
-@pytest.mark.parametrize("bits", [3, 17, "crt"])
-def test_random_phases_decode_as_in_the_library(fhe, bits, signed):
-    size = 2 ** (13 if bits == "crt" else bits)
-    inputs = [np.full(40, value - signed * size // 2) for value in (0, size - 1)]
-    function = (lambda x: (x, x[0] // 3)) if bits == "crt" else (lambda x: (x, x[0] + 0))
-    circuit = build(
-        fhe, function, inputs, keygen=False, compress_evaluation_keys=True, single_precision=True
+def assert_decodes_as_the_library(circuit, model, position):
+    """Gives one of the circuit's outputs random words, so that every phase occurs."""
+    value = Value.from_bytes(model[position].serialize())
+    words = np.random.default_rng(0).integers(0, 2**64, value.words.shape, dtype=np.uint64)
+    results = list(model)
+    results[position] = type(model[0]).deserialize(
+        dataclasses.replace(value, words=words).to_bytes()
     )
-    circuit.keygen()
-    model = Value.from_bytes(circuit.encrypt(inputs[0]).serialize())
-    assert bool(model.kind.crt) == (bits == "crt")
-    words = np.random.default_rng(0).integers(0, 2**64, model.words.shape, dtype=np.uint64)
-    result = fhe.Value.deserialize(dataclasses.replace(model, words=words).to_bytes())
-    session = Session(circuit, exact=True, scheme="trim")
-    expected = circuit.decrypt(result)
-    assert_same(session.values(result), expected)
-    assert_same(circuit.decrypt(session.client.restore(session.send(result))), expected)
-    if bits == "crt":
-        fresh = circuit.encrypt(np.arange(40) * 100 - signed * 2000)
-        assert_same(Session(circuit, outputs=20).values(fresh), circuit.decrypt(fresh))
+    session, expected = Session(circuit, exact=True, scheme="trim"), circuit.decrypt(*results)
+    response = session.send(tuple(results))
+    assert_same(session.client.decrypt(response), expected)
+    assert_same(circuit.decrypt(session.client.restore(response)), expected)
+    return value.kind
+
+
+@pytest.mark.parametrize("bits", [3, 17])
+def test_random_phases_decode_as_in_the_library(fhe, bits):
+    inputs = [(np.full(60, x), np.full(60, x - 2 ** (bits - 1))) for x in (0, 2**bits - 1)]
+    circuit = build(fhe, lambda x, y: (x, y), inputs)
+    model = circuit.run(circuit.encrypt(*inputs[0]))
+    kinds = [assert_decodes_as_the_library(circuit, model, position) for position in (0, 1)]
+    assert [(kind.signed, kind.width) for kind in kinds] == [(False, bits), (True, bits)]
+
+
+def test_crt_encoding(fhe):
+    """The lookup makes the compiler choose CRT. Running it would take seconds, so it is not run."""
+    inputs = [(np.full(20, x), np.full(20, x - 2**11)) for x in (0, 2**12 - 1)]
+    circuit = build(
+        fhe,
+        lambda x, y: (x, y, x[0] // 3),
+        inputs,
+        single_precision=True,
+        compress_evaluation_keys=True,
+    )
+    model = circuit.encrypt(np.arange(20) * 200, np.arange(20) * 200 - 2000)
+    kinds = [assert_decodes_as_the_library(circuit, model, position) for position in (0, 1)]
+    assert [(kind.signed, len(kind.crt) > 2) for kind in kinds] == [(False, True), (True, True)]
+    assert_same(Session(circuit, outputs=20).values(model), circuit.decrypt(model))
 
 
 def test_a_module_computes_on_restored_values(fhe):

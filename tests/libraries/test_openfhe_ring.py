@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import fhe_compress as fc
+from support.lwe import phe_key
 from support.openfhe_contexts import Ring
 from support.sessions import Session
 
@@ -35,7 +36,7 @@ def test_six_slots_at_full_depth_with_default_options(openfhe, scheme, native):
         ),
         ("BFV", {"EncryptionTechnique": "EXTENDED"}),
         ("BFV", {"SecretKeyDist": "GAUSSIAN"}),
-        ("BFV", {"PlaintextModulus": 1073479681}),
+        ("BFV", {"PlaintextModulus": 1073479681, "MultiplicativeDepth": 4}),
         *(
             ("BGV", {"ScalingTechnique": technique})
             for technique in ("FIXEDMANUAL", "FIXEDAUTO", "FLEXIBLEAUTO", "FLEXIBLEAUTOEXT")
@@ -44,7 +45,9 @@ def test_six_slots_at_full_depth_with_default_options(openfhe, scheme, native):
 )
 def test_integer_techniques(scheme, settings):
     ring = Ring(scheme, SMALL, depth=3, **settings)
-    session = Session(*ring.secret, scheme="paillier", noise_budget=20, outputs=4)
+    session = Session(
+        *ring.secret, scheme="paillier", noise_budget=20, outputs=4, paillier_key=phe_key()
+    )
     slots = [5, 0, SMALL // 2, SMALL - 1]
     for result in (ring.encrypt(range(SMALL)), ring.cube(range(SMALL))):
         expected = ring.decrypt(result)
@@ -73,8 +76,8 @@ def test_coefficient_encoding(scheme, plain):
 )
 @pytest.mark.parametrize("batch", [8, 0])
 def test_real_ckks(technique, batch):
-    ring = Ring("CKKS", 2 * SMALL, depth=3, ScalingTechnique=technique, BatchSize=batch)
-    session = Session(*ring.secret)
+    ring = Ring("CKKS", SMALL, depth=3, ScalingTechnique=technique, BatchSize=batch)
+    session = Session(*ring.secret, paillier_key=phe_key())
     result = ring.cube([0.5, -1.25, 3.0, 2.0])
     for each in (result, ring.cc.Compress(result, 1)):
         expected = ring.decrypt(each)
@@ -89,10 +92,10 @@ def test_real_ckks(technique, batch):
 @pytest.mark.parametrize("batch", [4, 0])
 @pytest.mark.parametrize("depth", [2, 4])
 def test_complex_ckks(batch, depth):
-    ring = Ring("CKKS", 2 * SMALL, depth=depth, CKKSDataType="COMPLEX", BatchSize=batch)
+    ring = Ring("CKKS", SMALL, depth=depth, CKKSDataType="COMPLEX", BatchSize=batch)
     result = ring.cube([1 + 2j, -0.5j, 3])
     expected = ring.decrypt(result, "GetCKKSPackedValue")
-    session = Session(*ring.secret, value_range=32)
+    session = Session(*ring.secret, value_range=32, paillier_key=phe_key())
     response = session.send(result, 3)
     assert session.plan.scheme == "paillier"
     assert session.client.decrypt(response) == pytest.approx(expected[:3], abs=1e-9)

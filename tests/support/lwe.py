@@ -48,14 +48,18 @@ class Instance:
     def secret(self):
         return fc.LweSecret(self.s, modulus=self.modulus, plaintext_modulus=self.plain)
 
-    def encrypt(self, count, masks=None):
-        """A batch whose noise fills up to half of what decoding allows, and its messages."""
-        a = uniform(self.random, self.modulus, (count, self.dimension)) if masks is None else masks
+    def noisy_phases(self, count):
+        """Phases whose noise fills up to half of what decoding allows, and their messages."""
         messages = uniform(self.random, self.plain, (count,)).astype(object)
         half_step = self.modulus // (2 * self.plain)
         noise = [int(x * (half_step // 2)) for x in self.random.uniform(-1, 1, count)]
-        b = self.inner(a) + (2 * messages * self.modulus + self.plain) // (2 * self.plain)
-        return fc.LweBatch(a, (b + np.array(noise, object)) % self.modulus), messages.tolist()
+        encoded = (2 * messages * self.modulus + self.plain) // (2 * self.plain)
+        return encoded + np.array(noise, object), messages.tolist()
+
+    def encrypt(self, count, masks=None):
+        a = uniform(self.random, self.modulus, (count, self.dimension)) if masks is None else masks
+        phases, messages = self.noisy_phases(count)
+        return fc.LweBatch(a, (self.inner(a) + phases) % self.modulus), messages
 
     def inner(self, a):
         return a.astype(object) @ self.s.astype(object)

@@ -17,7 +17,7 @@ class Ring:
             value = getattr(openfhe, value) if isinstance(value, str) else value
             getattr(parameters, f"Set{name}")(value)
         self.scheme, self.cc = scheme, openfhe.GenCryptoContext(parameters)
-        for feature in (openfhe.PKE, openfhe.KEYSWITCH, openfhe.LEVELEDSHE):
+        for feature in (openfhe.PKE, openfhe.KEYSWITCH, openfhe.LEVELEDSHE, openfhe.ADVANCEDSHE):
             self.cc.Enable(feature)
         self.keys = self.cc.KeyGen()
         self.cc.EvalMultKeyGen(self.keys.secretKey)

@@ -1,0 +1,68 @@
+# Every target builds the environment it needs under .venv. It takes python3 and a C++ compiler.
+
+UV := .venv/tools/bin/uv
+MAIN := .venv/main/bin
+NEWEST := .venv/newest/bin
+DEMO := .venv/demo/bin
+PYTHON ?= python3
+# uv rebuilds the kernel whenever the cache keys in pyproject.toml change.
+INSTALL := $(UV) pip install --quiet --config-settings-package \
+	fhe-compress:cmake.define.FHE_COMPRESS_REQUIRE_KERNEL=ON
+PINNED := $(INSTALL) --constraint constraints.txt
+
+.PHONY: demo test lint docs notebooks bench fuzz sanitize dist-check compat-check environments clean
+
+demo: $(DEMO)/python
+	$(PINNED) --python $< --editable ".[openfhe,tenseal]"
+	@if [ -x $(MAIN)/fhe-compress ]; then $(MAIN)/fhe-compress demo; else $(DEMO)/fhe-compress demo; fi
+
+test: environments lint docs
+	$(MAIN)/pytest --numprocesses 2 --dist loadfile
+	$(NEWEST)/pytest --numprocesses 2 --dist loadfile @tests/newest.txt
+
+lint: environments
+	$(MAIN)/ruff check
+	$(MAIN)/ruff format --check
+	$(MAIN)/mypy
+
+docs: environments
+	$(MAIN)/mkdocs build --quiet --strict
+
+notebooks: environments
+	$(MAIN)/python tools/notebooks.py
+
+bench: environments
+	$(PINNED) --python $(MAIN)/python --group bench
+	$(MAIN)/python -m benchmarks $(ONLY)
+
+fuzz: environments
+	$(PINNED) --python $(MAIN)/python --group fuzz
+	$(MAIN)/python tools/fuzz.py $(or $(SECONDS),60) $(ONLY)
+
+sanitize: environments
+	$(MAIN)/python tools/kernel_builds.py
+
+dist-check: $(UV)
+	$(PYTHON) tools/dist_check.py $(UV)
+
+compat-check: $(UV)
+	$(PYTHON) tools/compat_check.py $(UV) $(ONLY)
+
+environments: $(MAIN)/python $(NEWEST)/python
+	$(PINNED) --python $(MAIN)/python --editable ".[concrete,openfhe,tenseal,dask,pir]" \
+		--group test --group lint --group docs --group build
+	$(INSTALL) --python $(NEWEST)/python --editable ".[tenseal]" --group test "numpy>=2"
+
+$(UV):
+	$(PYTHON) -m venv .venv/tools
+	.venv/tools/bin/pip install --quiet --constraint constraints.txt uv
+
+# OpenFHE's wheel works only on 3.10.
+$(MAIN)/python $(DEMO)/python: | $(UV)
+	$(UV) venv --quiet --python 3.10 $(@:/bin/python=)
+
+$(NEWEST)/python: | $(UV)
+	$(UV) venv --quiet --python "$$($(PYTHON) tools/pythons.py)" .venv/newest
+
+clean:
+	rm -rf .venv build dist site

@@ -1,0 +1,78 @@
+"""`inspect`: what a key or a response holds. It needs no secret."""
+
+import base64
+import binascii
+import re
+from collections.abc import Iterator
+from typing import BinaryIO
+
+import click
+
+from ..errors import FormatError
+from ..lattice.residues import width
+from ..launcher import riders
+from ..slots import blocks
+from ..wire import frame
+from ..wire.codec import Reader
+from ..wire.key import Key
+from ..wire.response import Response
+
+_IN_JSON = re.compile(rb'"fhe_compress":"([^"]*)"')
+
+
+@click.command(short_help="Describe a compression key or a response.")
+@click.argument("file", type=click.File("rb"))
+def inspect(file: BinaryIO) -> None:
+    """Describes FILE: a key, a response, or a library's keys with a compression key behind them."""
+    data = file.read()
+    if data.startswith(b"{") and (member := _IN_JSON.search(data)):
+        try:
+            data = base64.b64decode(member[1])
+        except binascii.Error:
+            raise FormatError("the file is damaged; have it sent again") from None
+    kind = frame.kind_of(data)
+    if kind is frame.Kind.RESPONSE:
+        lines = list(_response(data))
+    elif kind not in (None, frame.Kind.COMPRESSION_KEY):
+        lines = [f"{kind}, {len(data):,} bytes, id {frame.unseal(kind, data)[0].hex()}"]
+    elif keys := [data] if kind else riders.unpack(data):
+        lines = [line for key in keys for line in _key(key)]
+    else:
+        raise FormatError("this file holds no compression key and no response of fhe-compress")
+    click.echo("\n".join(lines))
+
+
+def _key(data: bytes) -> Iterator[str]:
+    key = Key.from_bytes(data)
+    yield f"compression key, {len(data):,} bytes, format {frame.VERSION}"
+    yield f"  key id   {key.identifier.hex()}"
+    yield f"  adapter  {key.adapter}"
+    stated = (f"{name}={value}" for name, value in vars(key.options).items() if value is not None)
+    yield f"  options  {' '.join(stated)}"
+    for label, entry in key.entries.items():
+        schemes = ["trim"]
+        if entry.paillier:
+            bits, packing = key.paillier_modulus.bit_length(), entry.paillier.packing
+            schemes.append(f"paillier ({bits} bits, {packing} entries an element)")
+        if entry.elgamal:
+            schemes.append("elgamal (secp256k1)")
+        yield f"  secret {label} dimension {entry.profile.dimension}: {', '.join(schemes)}"
+
+
+def _response(data: bytes) -> Iterator[str]:
+    response = Response.from_bytes(data)
+    yield f"response, {len(data):,} bytes, format {frame.VERSION}"
+    yield f"  key id   {response.identifier.hex()}"
+    yield f"  metadata {len(response.metadata):,} bytes"
+    for block in response.blocks:
+        facts = []
+        if block.ring is not None:
+            method = blocks.read_method(Reader(block.ring, "response"))
+            facts.append(f"RLWE, {method.name}, {len(block.ring):,} bytes")
+        if rows := block.carriage:
+            bits = f" of {width(rows.slot.modulus)} bits" if rows.slot.modulus else ""
+            degree = f" at degree {rows.degree}" if rows.degree > 1 else ""
+            facts.append(
+                f"{rows.count:,} rows{bits} by {rows.scheme}{degree}, {len(block.payload):,} bytes"
+            )
+        yield f"  secret {block.secret} {'; '.join(facts)}"
