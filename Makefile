@@ -3,7 +3,6 @@
 UV := .venv/tools/bin/uv
 MAIN := .venv/main/bin
 NEWEST := .venv/newest/bin
-DEMO := .venv/demo/bin
 PYTHON ?= python3
 # uv rebuilds the kernel whenever the cache keys in pyproject.toml change.
 INSTALL := $(UV) pip install --quiet --config-settings-package \
@@ -12,9 +11,10 @@ PINNED := $(INSTALL) --constraint constraints.txt
 
 .PHONY: demo test lint docs notebooks bench fuzz sanitize dist-check compat-check environments clean
 
-demo: $(DEMO)/python
+# Concrete takes gigabytes, so it joins the demonstration only once `make test` has installed it.
+demo: $(MAIN)/python
 	$(PINNED) --python $< --editable ".[openfhe,tenseal]"
-	@if [ -x $(MAIN)/fhe-compress ]; then $(MAIN)/fhe-compress demo; else $(DEMO)/fhe-compress demo; fi
+	$(MAIN)/fhe-compress demo
 
 test: environments lint docs
 	$(MAIN)/pytest --numprocesses 2 --dist loadfile
@@ -58,8 +58,8 @@ $(UV):
 	.venv/tools/bin/pip install --quiet --constraint constraints.txt uv
 
 # OpenFHE's wheel works only on 3.10.
-$(MAIN)/python $(DEMO)/python: | $(UV)
-	$(UV) venv --quiet --python 3.10 $(@:/bin/python=)
+$(MAIN)/python: | $(UV)
+	$(UV) venv --quiet --python 3.10 .venv/main
 
 $(NEWEST)/python: | $(UV)
 	$(UV) venv --quiet --python "$$($(PYTHON) tools/pythons.py)" .venv/newest

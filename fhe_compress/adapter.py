@@ -21,6 +21,7 @@ from .parts import (
     Secret,
     Selection,
     refuse_plaintext_modulus,
+    require_restorable,
     small_polynomial,
 )
 from .slots.types import IntegerEncoding, RealEncoding, RlwePart, SlotValues
@@ -51,5 +52,6 @@ __all__ = [
     "UnsupportedError",
     "Writer",
     "refuse_plaintext_modulus",
+    "require_restorable",
     "small_polynomial",
 ]

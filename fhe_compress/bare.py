@@ -95,9 +95,8 @@ class RlweCiphertext:
 class _Holder:
     def __init__(self, secret: _BareSecret, encoding: IntegerEncoding | int) -> None:
         self._modulus, self._plain = secret.modulus, secret.plaintext_modulus
-        self.secrets = [
-            Secret(0, secret._entries, [Expected((self._modulus,), encoding)], lean=True)
-        ]
+        expected = [Expected((self._modulus,), encoding)]
+        self.secrets = [Secret(0, secret._entries, expected, lean=True, modulus=self._modulus)]
         self.key_data = Writer().number(self._modulus, self._plain).getvalue()
 
     def _deviation(self, plain: int) -> float:

@@ -15,7 +15,7 @@ from .keygen import KeyRing
 from .lattice.rows import Phases
 from .options import Options
 from .parts import Decoded
-from .routes import layout_of, payload_size
+from .routes import layout_of, payload_size, search_effort
 from .slots import blocks
 from .slots.types import SlotValues
 from .wire.response import Block, Response
@@ -96,10 +96,16 @@ class Client:
                 f"the response was made with compression key {response.identifier.hex()}, but this "
                 f"client's is {keys.identifier.hex()}; use the same secret key and paillier_key"
             )
-        parts: list[Phases | SlotValues] = []
+        effort = 0.0
         for block in response.blocks:
             if block.secret not in keys.secrets:
                 raise FormatError("the response is malformed: it names a secret that we lack")
+            self._row_count(block)
+            effort += search_effort(block.carriage, keys.profiles[block.secret])
+            if effort > 1:
+                raise FormatError("the response is malformed: it passes the limits on ElGamal")
+        parts: list[Phases | SlotValues] = []
+        for block in response.blocks:
             if block.ring is None:
                 parts.append(self._phases(block))
                 continue

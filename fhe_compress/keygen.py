@@ -94,7 +94,7 @@ class KeyRing:
         if need is None or options.scheme == "trim":
             return Entry(profile, secret.modulus, None, None)
         alone = slot_in(0, profile, need.modulus, need.resolution)
-        narrow = need.one_row_each and alone is not None and curve.fits(profile, alone.modulus, 1)
+        narrow = need.one_row_each and alone is not None and curve.is_narrow(profile, alone.modulus)
         if options.scheme == "auto":
             few = (need.fewest or 1) <= _ELGAMAL_WINS and not (secret.lean and options.outputs)
             with_elgamal = narrow and few and self._given is None

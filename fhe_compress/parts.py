@@ -45,12 +45,8 @@ class Secret:
     """The bits that BFV or BGV results are taken to have left, unless the user says."""
     lean: bool = False
     """Whether a user who states `outputs=` would rather have a small key than ElGamal."""
-
-    @property
-    def modulus(self) -> int:
-        """The modulus of results, if they have just one, and else 0."""
-        moduli = {expected.moduli for expected in self.expected}
-        return next(iter(moduli))[0] if list(map(len, moduli)) == [1] else 0
+    modulus: int = 0
+    """An LWE modulus that responses then need not spell out. It is part of the key's id."""
 
     def encrypt(
         self, messages: NDArray[Any], plaintext_modulus: int, modulus: int, deviation: float
@@ -194,3 +190,12 @@ def refuse_plaintext_modulus(plaintext_modulus: int | None) -> None:
     """For results that say how they decode."""
     if plaintext_modulus is not None:
         raise UnsupportedError("plaintext_modulus= is for CGGI and bare LWE only; leave it out")
+
+
+def require_restorable(ciphertexts: int, degree: int, towers: int) -> None:
+    """A few bytes of a response stand for a whole RLWE ciphertext, so `restore` has a limit."""
+    if 16 * ciphertexts * degree * towers > limits.RESTORED_BYTES:
+        raise UnsupportedError(
+            f"restoring this response would take over {limits.RESTORED_BYTES >> 20} MB; "
+            "use decrypt, or have the result sent in parts"
+        )

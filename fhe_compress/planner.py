@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from .additive.paillier import PublicKey
-from .errors import KeyMismatchError, UnsupportedError
+from .errors import FormatError, KeyMismatchError, UnsupportedError
 from .lattice.rows import Rows
 from .parts import LwePart, Result, require_dimension
-from .routes import Route, routes
+from .routes import Route, routes, search_effort
 from .slots import blocks
 from .slots.batch import Batch, Shape
 from .slots.method import Method
@@ -21,6 +21,7 @@ PRODUCTS_PER_BYTE = 128
 """`auto` spends at most so many products on each byte that it saves over `trim`."""
 # A scheme that the client names may cost this much more, so a key cannot ask for endless work.
 _NAMED_ALLOWANCE = 1 << 25
+_WIDEST_RING_SECRET = 80  # a level of `SecretProfile`, above any with 64-bit entries
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,10 @@ class Choice:
         return self.route.cost if self.route else 0
 
     @property
+    def effort(self) -> float:
+        return search_effort(self.route.carriage, self.entry.profile) if self.route else 0
+
+    @property
     def size(self) -> int:
         payload = self.route.size if self.route else 0
         return len(self.opening()) + self.polynomial_size + len(self.rows_header()) + payload
@@ -80,9 +85,19 @@ class Choice:
 
 
 def choose(result: Result, key: Key) -> list[Choice]:
-    """A choice for each LWE part, and for each run of RLWE parts that can share their checks."""
+    choices, effort = [], 0.0
+    for options in _blocks(result, key):
+        within = [option for option in options if effort + option.effort <= 1]
+        choices.append(_best(within, key.options.scheme))
+        effort += choices[-1].effort
+    if len(choices) > limits.BLOCKS or len(result.metadata) > limits.METADATA_BYTES:
+        raise UnsupportedError("the result has too many parts; compress it in several calls")
+    return choices
+
+
+def _blocks(result: Result, key: Key) -> Iterator[list[Choice]]:
+    """The options for each LWE part, and for each run of RLWE parts that can share checks."""
     public = PublicKey(key.paillier_modulus, key.options.degree)
-    choices = []
     for _, run in itertools.groupby(result.parts, _kin):
         parts = list(run)
         entry = key.entries.get(parts[0].secret)
@@ -92,18 +107,12 @@ def choose(result: Result, key: Key) -> list[Choice]:
                 "use the key of the client that this result is for"
             )
         if rings := [part for part in parts if isinstance(part, RlwePart)]:
-            choices.append(
-                _best(list(_ring_choices(rings, key, entry, public)), key.options.scheme)
-            )
+            yield list(_ring_choices(rings, key, entry, public))
         for part in parts:
             if isinstance(part, LwePart):
                 rows = part.rows(entry.profile.dimension, key.options.exact)
                 _require_count(rows.count)
-                options = [Choice(part.secret, entry, rows, r) for r in routes(rows, entry, public)]
-                choices.append(_best(options, key.options.scheme))
-    if len(choices) > limits.BLOCKS or len(result.metadata) > limits.METADATA_BYTES:
-        raise UnsupportedError("the result has too many parts; compress it in several calls")
-    return choices
+                yield [Choice(part.secret, entry, rows, r) for r in routes(rows, entry, public)]
 
 
 def summarize(result: Result, choices: Sequence[Choice]) -> Plan:
@@ -131,6 +140,8 @@ def _ring_choices(
     first, degree = parts[0], entry.profile.dimension
     for part in parts:
         require_dimension(part.polynomials.shape[2], degree)
+    if entry.profile.level > _WIDEST_RING_SECRET:
+        raise FormatError("the compression key is malformed: no RLWE secret is so large")
     shape = Shape(degree, first.encoding, [part.wanted for part in parts], key.identifier)
     _require_count(shape.count)
     batch = Batch(shape, first.moduli, entry.profile, key.options, parts)

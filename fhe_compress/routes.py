@@ -34,12 +34,21 @@ def payload_size(carriage: Carriage, profile: SecretProfile, public: PublicKey) 
     slot, count = carriage.slot, carriage.count
     if carriage.scheme == "trim":
         return count * trim.row_bytes(profile.dimension, slot.modulus)
+    if not count:
+        return None
     if carriage.scheme == "elgamal":
-        return count * CIPHERTEXT_BYTES if curve.fits(profile, slot.modulus, count) else None
+        return count * CIPHERTEXT_BYTES if curve.is_narrow(profile, slot.modulus) else None
     if slot.radix < 2 or carriage.packing > profile.dimension or not slot.is_valid(profile):
         return None
     capacity = layout_of(carriage, profile, public).capacity
     return -(-count // capacity) * public.ciphertext_bytes if capacity else None
+
+
+def search_effort(carriage: Carriage | None, profile: SecretProfile) -> float:
+    """The client's work on discrete logarithms, of which a response may ask for 1 in all."""
+    if carriage is None or carriage.scheme != "elgamal":
+        return 0
+    return curve.effort(profile, carriage.slot.modulus, carriage.count)
 
 
 def routes(rows: Rows, entry: Entry, public: PublicKey) -> Iterator[Route]:

@@ -24,6 +24,7 @@ from fhe_compress.adapter import (
     UnsupportedError,
     Writer,
     refuse_plaintext_modulus,
+    require_restorable,
     small_polynomial,
 )
 
@@ -114,6 +115,7 @@ class Holder:
         ):
             raise KeyMismatchError("the secret key is not of this context; give the context's own")
         self._native, self._secret_key, self._degree = own, secret_key, degree
+        self._towers = len(key.moduli)
         self._context = Context(
             key.scheme,
             key.tag,
@@ -135,6 +137,7 @@ class Holder:
     def restore(self, metadata: bytes, parts: Decoded, plaintext_modulus: int | None) -> Any:
         refuse_plaintext_modulus(plaintext_modulus)
         is_list, checked = self._checked(metadata, parts)
+        require_restorable(len(parts), self._degree, self._towers)
         results = [self._encrypt(part) for part in checked]
         return results if is_list else results[0]
 

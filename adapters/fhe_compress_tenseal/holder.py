@@ -18,6 +18,7 @@ from fhe_compress.adapter import (
     SlotValues,
     UnsupportedError,
     refuse_plaintext_modulus,
+    require_restorable,
     small_polynomial,
 )
 
@@ -71,6 +72,7 @@ class Holder:
     def restore(self, metadata: bytes, parts: Decoded, plaintext_modulus: int | None) -> Any:
         refuse_plaintext_modulus(plaintext_modulus)
         items, is_list = self._items(metadata, parts)
+        require_restorable(len(parts), self._parameters.degree, len(self._parameters.primes))
         results = [self._encrypt(kind, values) for kind, values in items]
         return results if is_list else results[0]
 

@@ -157,7 +157,7 @@ def _expand(seed: bytes, index: int) -> Point:
             continue
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=16)
 def _baby_steps(count: int) -> dict[bytes, int]:
     """Maps x to the odd k, below 2 * count in size, for which k*G has that x and an odd y."""
     table = {}

@@ -24,9 +24,14 @@ def bound(profile: SecretProfile, modulus: int) -> int:
     return min(likely * (modulus // 2 + 1), profile.bound(modulus) + modulus)
 
 
-def fits(profile: SecretProfile, modulus: int, count: int) -> bool:
-    narrow = 2 * bound(profile, modulus) <= 1 << limits.ELGAMAL_RANGE_BITS
-    return narrow and count <= limits.ELGAMAL_VALUES
+def is_narrow(profile: SecretProfile, modulus: int) -> bool:
+    return 2 * bound(profile, modulus) <= 1 << limits.ELGAMAL_RANGE_BITS
+
+
+def effort(profile: SecretProfile, modulus: int, count: int) -> float:
+    """The share that these rows take of all the searching that one response may ask for."""
+    each = 2 * bound(profile, modulus) / (1 << limits.ELGAMAL_TOTAL_BITS)
+    return count * max(each, 1 / limits.ELGAMAL_VALUES)
 
 
 def compress(

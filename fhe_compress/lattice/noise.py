@@ -76,7 +76,13 @@ class Slot:
         return 0 < self.radix <= 2 * profile.bound(self.modulus)
 
     def is_valid(self, profile: SecretProfile) -> bool:
-        return not self.overlaps(profile) or self.radix % self.modulus == 0
+        """A radix is a power of two, or one times the modulus."""
+        multiple = self.radix % self.modulus == 0 and is_power_of_two(self.radix // self.modulus)
+        return (
+            multiple
+            or not self.radix
+            or (is_power_of_two(self.radix) and not self.overlaps(profile))
+        )
 
     def variance(self, profile: SecretProfile) -> Fraction:
         """Of the noise added to a phase. With both terms it is close to 2 |s - mean|^2 / 12."""

@@ -7,7 +7,7 @@ DIMENSION = 1 << 18
 SECRETS = 64
 BLOCKS = 1 << 20
 VALUES = 1 << 26
-SHAPE_RANK = 32
+RESTORED_BYTES = 1 << 30
 
 LWE_MODULUS_BITS = 512
 RADIX_BITS = 1100
@@ -18,6 +18,7 @@ PLAINTEXT_MODULUS_BITS = 62
 PAILLIER_BITS = range(2048, 4097)
 DEGREES = range(1, 5)
 
-# Each value costs the client a discrete logarithm in a range of this many bits, at most.
-ELGAMAL_VALUES = 1024
+# Each value costs the client a discrete logarithm: the bits of one's range, and of a response's.
 ELGAMAL_RANGE_BITS = 29
+ELGAMAL_TOTAL_BITS = 35
+ELGAMAL_VALUES = 1024
