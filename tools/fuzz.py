@@ -1,7 +1,10 @@
 """Runs atheris on each parser: `fuzz.py SECONDS [TARGET ...]`. Findings go to build/fuzz."""
 
+import gc
+import importlib
 import subprocess
 import sys
+import types
 from functools import partial
 from pathlib import Path
 
@@ -9,13 +12,14 @@ import atheris
 
 ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
-OURS = ["fhe_compress", "fhe_compress_concrete", "fhe_compress_openfhe", "fhe_compress_tenseal"]
+fuzzing = importlib.import_module("support.fuzzing")
 
-with atheris.instrument_imports(include=OURS):
-    import fhe_compress_concrete  # noqa: F401
-    import fhe_compress_openfhe  # noqa: F401
-    import fhe_compress_tenseal  # noqa: F401
-    from support import fuzzing
+
+def instrument() -> None:
+    """Function by function, since an editable install's importer goes past atheris's own."""
+    for item in gc.get_objects():
+        if type(item) is types.FunctionType and "fhe_compress" in item.__code__.co_filename:
+            atheris.instrument_func(item)
 
 
 def fuzz(seconds: str, target: str) -> None:
@@ -23,6 +27,7 @@ def fuzz(seconds: str, target: str) -> None:
     corpus.mkdir(parents=True, exist_ok=True)
     for index, _ in enumerate(fuzzing.TARGETS[target]()):
         (corpus / f"sample-{index}").write_bytes(bytes([index]) + bytes(2 * fuzzing.EDIT_BYTES))
+    instrument()
     limits = [
         f"-max_total_time={seconds}",
         "-max_len=41",

@@ -1,0 +1,168 @@
+"""Files that every later release must read. `python -m support.golden FOLDER` adds a version's.
+
+Each case is a key, a response, and an entry in cases.json with a secret made for the purpose.
+"""
+
+import importlib
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import fhe_compress as fc
+from fhe_compress import pir
+
+from .lwe import Instance
+from .rlwe import RingInstance
+from .sessions import Session
+
+
+def load_secret(folder, described):
+    """The arguments of `Client`."""
+    kind = described["library"]
+    if kind in ("LweSecret", "RlweSecret"):
+        return [getattr(fc, kind)(*described["arguments"])]
+    path = folder / described["file"]
+    if kind == "tenseal":
+        return [_tenseal_context(path.read_bytes())]
+    if kind == "concrete":
+        fhe = importlib.import_module("concrete.fhe")
+        client = fhe.Client(fhe.ClientSpecs.deserialize(path.with_suffix(".specs").read_bytes()))
+        client.keys.load(path)
+        return [client]
+    openfhe = importlib.import_module("openfhe")
+    if kind == "openfhe":
+        key = openfhe.DeserializePrivateKey(str(path), openfhe.BINARY)[0]
+        return [key.GetCryptoContext(), key]
+    context = openfhe.BinFHEContext()
+    context.GenerateBinFHEContext(openfhe.TOY)
+    return [context, openfhe.DeserializeLWEPrivateKey(str(path), openfhe.BINARY)[0]]
+
+
+def plain(values):
+    """As real numbers in one flat list."""
+    if isinstance(values, tuple):
+        return [number for each in values for number in plain(each)]
+    array = np.ravel(getattr(values, "raw", values))
+    return (array.view(float) if array.dtype == complex else array).tolist()
+
+
+def _tenseal_context(data):
+    """SEAL reads only streams with its own version in their headers, though the layout is one."""
+    ts = importlib.import_module("tenseal")
+    own = ts.context(ts.SCHEME_TYPE.BFV, 4096, plain_modulus=40961).serialize(
+        False, False, False, False
+    )
+    header = own[own.index(b"\x5e\xa1\x10") :][:5]
+    return ts.context_from(data.replace(b"\x5e\xa1\x10\4\1", header))
+
+
+class _Maker:
+    def __init__(self, folder):
+        self.folder, self.cases = folder, {}
+
+    def add(self, name, described, result, expected, slots=None, **options):
+        session = Session(*load_secret(self.folder, described), **options)
+        (self.folder / f"{name}.key").write_bytes(session.key)
+        (self.folder / f"{name}.response").write_bytes(session.send(result, slots))
+        self.cases[name] = {"secret": described, "values": plain(expected)}
+
+    def bare(self):
+        for name, kind, modulus, options in [
+            ("paillier", "binary", 2**64, {"scheme": "paillier"}),
+            ("packed", "ternary", 2**32, {"scheme": "paillier", "outputs": 5, "degree": 3}),
+            ("overlapped", "uniform", 2**61 - 1, {"scheme": "paillier", "outputs": 2}),
+            ("exact", "gaussian", 12289, {"scheme": "paillier", "exact": True, "outputs": 9}),
+            ("elgamal", "binary", 2**64, {"scheme": "elgamal"}),
+            ("trim", "ternary", 2**100, {"scheme": "trim"}),
+        ]:
+            each = Instance(12, modulus, 8, kind)
+            described = {"library": "LweSecret", "arguments": [each.s.tolist(), modulus, 8]}
+            self.add(f"lwe-{name}", described, *each.encrypt(7), **options)
+        ring = RingInstance(32, 2**40 - 87, 257)
+        ciphertext, messages = ring.encrypt()
+        described = {"library": "RlweSecret", "arguments": [ring.lwe.s.tolist(), 2**40 - 87, 257]}
+        self.add("rlwe-one", described, ciphertext, messages[3:4], [3], scheme="trim")
+        self.add("rlwe-all", described, ciphertext, messages, scheme="trim")
+
+    def openfhe(self):
+        from .openfhe_contexts import Ring, gates
+
+        library, (context, key) = importlib.import_module("openfhe"), gates(bootstrapping=False)
+        library.SerializeToFile(str(self.folder / "cggi.secret"), key, library.BINARY)
+        bits = [context.Encrypt(key, bit) for bit in (1, 0, 1)]
+        self.add("cggi", {"library": "cggi", "file": "cggi.secret"}, bits, [1, 0, 1], outputs=3)
+        packed = {"scheme": "paillier", "outputs": 2}
+        for name, scheme, settings, options in [
+            ("digits", "BGV", {}, packed),
+            ("coefficients", "BFV", {"PlaintextModulus": 256}, packed),
+            ("trimmed", "BGV", {}, {"scheme": "trim"}),
+            ("whole", "BGV", {}, {"exact": True}),
+            ("ladder", "CKKS", {"CKKSDataType": "COMPLEX"}, packed),
+            ("windows", "CKKS", {"BatchSize": 2}, packed | {"value_range": 1e12}),
+            ("checked-trim", "CKKS", {}, {"outputs": 1, "value_range": 8.0}),
+        ]:
+            ring = Ring(scheme, 256, **settings)
+            values = {
+                "ladder": [1 + 2j, -3j],
+                "windows": [0.5, -2],
+                "checked-trim": np.sin(range(128)),
+            }.get(name, [5, -7])
+            result = ring.encrypt(
+                values, "MakeCoefPackedPlaintext" if name == "coefficients" else None
+            )
+            library.SerializeToFile(
+                str(self.folder / f"{name}.secret"), ring.keys.secretKey, library.BINARY
+            )
+            described = {"library": "openfhe", "file": f"{name}.secret"}
+            slots = 40 if name == "trimmed" else len(values)
+            self.add(
+                name, described, result, [*values, *[0] * (slots - len(values))], slots, **options
+            )
+
+    def tenseal(self):
+        ts = importlib.import_module("tenseal")
+        context = ts.context(
+            ts.SCHEME_TYPE.BFV,
+            2048,
+            plain_modulus=12289,
+            coeff_mod_bit_sizes=[34, 20],
+            encryption_type=ts.ENCRYPTION_TYPE.SYMMETRIC,
+        )
+        (self.folder / "tenseal.secret").write_bytes(context.serialize(False, True, False, False))
+        result = ts.bfv_tensor(context, [[1, -2], [3, 4]], batch=True)
+        self.add(
+            "tenseal",
+            {"library": "tenseal", "file": "tenseal.secret"},
+            result,
+            result.decrypt(),
+            degree=2,
+            scheme="paillier",
+            outputs=4,
+        )
+
+    def concrete(self):
+        fhe = importlib.import_module("concrete.fhe")
+        compiler = fhe.Compiler(lambda x, y: (x - 5, y), {"x": "encrypted", "y": "clear"})
+        circuit = compiler.compile([(np.array([x, 7 - x]), x) for x in range(8)])
+        result = circuit.run(circuit.encrypt([1, 7], 3))
+        circuit.keys.save(self.folder / "concrete.secret")
+        (self.folder / "concrete.specs").write_bytes(circuit.client.specs.serialize())
+        described = {"library": "concrete", "file": "concrete.secret"}
+        self.add("concrete", described, result, circuit.decrypt(result), scheme="paillier")
+
+    def retrieval(self):
+        pir.Server(np.arange(120, dtype=np.uint8).reshape(40, 3), "bytes").save(
+            self.folder / "records.pir"
+        )
+        pir.Server.from_items({"one": b"1"}, "bytes").save(self.folder / "keyed.pir")
+
+
+if __name__ == "__main__":
+    maker = _Maker(Path(sys.argv[1]))
+    maker.folder.mkdir(parents=True)
+    for step in (maker.bare, maker.openfhe, maker.tenseal, maker.concrete, maker.retrieval):
+        step()
+    lines = [f"{json.dumps(name)}: {json.dumps(case)}" for name, case in maker.cases.items()]
+    (maker.folder / "cases.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
