@@ -1,0 +1,7 @@
+"""Measurements for the docs. `make bench` runs them all, and `make bench ONLY=targets` one."""
+
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+sys.path.insert(0, str(ROOT / "tests"))  # the paper's algorithms and the test instances

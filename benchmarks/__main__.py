@@ -1,0 +1,8 @@
+import subprocess
+import sys
+
+NAMES = ("targets", "paper", "peers", "workloads", "schemes", "scaling", "retrieval")
+
+# A process each, so that one's memory and threads do not weigh on the next.
+for name in sys.argv[1:] or NAMES:
+    subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

@@ -1,0 +1,49 @@
+"""Bytes against count for each scheme. These are planned sizes, which equal the real ones."""
+
+import numpy as np
+
+import fhe_compress as fc
+from support.lwe import Instance
+
+from .paper import formula, key_of
+from .report import figure, publish
+
+COUNTS = sorted({*np.geomspace(1, 10_000, 120).round().astype(int).tolist(), 11, 12})
+SHOWN = (1, 11, 12, 200, 1200, 10_000)
+OPTIONS = {
+    "trim": {"scheme": "trim"},
+    "elgamal": {"scheme": "elgamal"},
+    "paillier": {"scheme": "paillier"},
+    "degree=3": {"scheme": "paillier", "degree": 3},
+}
+
+secret = Instance(630, 2**64, 32).secret
+compressors = {name: fc.Compressor(key_of(secret, **options)) for name, options in OPTIONS.items()}
+
+
+def size(name: str, count: int) -> int | None:
+    plan = compressors[name].plan(
+        fc.LweBatch(np.zeros((count, 630), np.uint8), np.zeros(count, np.uint8))
+    )
+    return plan.size if plan.scheme == OPTIONS[name]["scheme"] else None
+
+
+with figure("schemes") as axes:
+    axes.loglog(COUNTS, [8 * 631 * count for count in COUNTS], color="0.6", label="native")
+    for name in OPTIONS:
+        axes.loglog(COUNTS, [size(name, count) for count in COUNTS], label=name)
+    axes.loglog(COUNTS, list(map(formula, COUNTS)), "k:", label="the paper, rescaled")
+    axes.loglog([1, 256], [1538, 1920], "D", color="C4", label="TFHE-rs list (2-bit blocks)")
+    axes.set(xlabel="values at (n, log q) = (630, 64), p = 32", ylabel="bytes in the response")
+    axes.legend(frameon=False, fontsize=9)
+
+rows = [
+    (count, 8 * 631 * count, *(size(name, count) or "" for name in OPTIONS), formula(count))
+    for count in SHOWN
+]
+publish(
+    "docs/schemes.md",
+    "schemes",
+    ("Values", "Native", *(f"`{name}`" for name in OPTIONS), "The paper"),
+    rows,
+)

@@ -1,0 +1,19 @@
+site_name: fhe-compress
+theme: readthedocs
+validation:
+  omitted_files: warn
+  anchors: warn
+nav:
+  - index.md
+  - launcher.md
+  - Libraries: [concrete.md, openfhe.md, tenseal.md]
+  - schemes.md
+  - pir.md
+  - how-it-works.md
+  - reference.md
+  - errors.md
+  - security.md
+  - benchmarks.md
+  - format.md
+  - adapters.md
+  - contributing.md
