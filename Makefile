@@ -16,6 +16,9 @@ demo: $(MAIN)/python
 	$(PINNED) --python $< --editable ".[openfhe,tenseal]"
 	$(MAIN)/fhe-compress demo
 
+# Two workers fill two cores, so the libraries' own threads would only spin.
+test: export OMP_NUM_THREADS = 1
+test: export OPENBLAS_NUM_THREADS = 1
 test: environments lint docs
 	$(MAIN)/pytest --numprocesses 2 --dist loadfile
 	$(NEWEST)/pytest --numprocesses 2 --dist loadfile @tests/newest.txt

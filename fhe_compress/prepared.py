@@ -34,7 +34,7 @@ class PreparedKey:
         self._elgamal: dict[int, elgamal.Bases] = {}
         memory = table_memory() // max(1, len(key.entries))
         for label, entry in key.entries.items():
-            share = memory // 16 if entry.paillier else memory  # few values go by ElGamal
+            share = memory // 8 if entry.paillier else memory  # few values go by ElGamal
             if entry.elgamal:
                 self._elgamal[label] = elgamal.Bases(
                     entry.elgamal.seed, entry.elgamal.points, share

@@ -18,7 +18,7 @@ CIPHERTEXT_BYTES = 2 * POINT_BYTES
 _ORDER = 2**256 - 0x14551231950B75FC4402DA1732FC9BEBF
 _INFINITY = bytes(POINT_BYTES)
 _ENTRY_BYTES = 700  # two points as Python objects
-_ENTRY_COST = 12  # a sum of two points pays for an inversion, which a long sum shares
+_ENTRY_COST = 5  # a sum of two points pays for an inversion, which a long sum shares
 _MOST_BABY_STEPS = 1 << 15
 
 
@@ -71,8 +71,7 @@ class PrivateKey:
         return results
 
 
-# Below, a list of at most one point is a group element: the empty list is infinity.
-_Tables = tuple[int, list[list[Point | None]]]
+_Tables = tuple[int, list[list[Point]]]
 
 
 class Bases:
@@ -103,7 +102,7 @@ class Bases:
             for table in tables:
                 total: list[Point] = []
                 for column in columns:
-                    total = _sum([*total, *total, *filter(None, map(table.__getitem__, column))])
+                    total = _sum([*total, *total, *map(table.__getitem__, column)])
                 sums.append(total)
             if offset:
                 sums[1] = _sum([*sums[1], _times_generator(offset)])
@@ -111,13 +110,17 @@ class Bases:
         return b"".join(out)
 
     def _build(self, group: int) -> _Tables:
-        def add(left: Point | None, right: Point | None) -> Point | None:
-            return next(iter(_sum([point for point in (left, right) if point])), None)
+        def add(left: Point, right: Point) -> Point:
+            return Point.combine_keys([left, right])
 
-        return group, [subset_products(points, group, None, add) for points in self._columns]
+        try:  # the empty subset's entry is never read, so any point will do for it
+            return group, [subset_products(p, group, p[0], add) for p in self._columns]
+        except ValueError:
+            raise FormatError("the compression key's points cancel; have it made anew") from None
 
 
 def _sum(points: list[Point]) -> list[Point]:
+    """A list of one point, or an empty one for infinity."""
     try:
         return [Point.combine_keys(points)] if points else []
     except ValueError:  # how the library reports infinity

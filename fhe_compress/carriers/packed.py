@@ -5,6 +5,7 @@ t mask entries, reversed, at digits l*t and up of that element's exponent. The p
 row's inner product at digit l*t + t - 1, and L rows take L*t + t - 1 digits.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -44,9 +45,8 @@ class Layout:
     def digits(self) -> int:
         """How many fit in a plaintext, with room for the top one's overflow and sign."""
         room = (1 << self.plaintext_bits) // (4 * self.profile.bound(self.slot.modulus))
-        count = 0
-        while room:
-            room //= self.slot.radix
+        count = max(0, int(math.log(room + 1, self.slot.radix)) - 1)  # which is one or two short
+        while self.slot.radix**count <= room:
             count += 1
         return count
 

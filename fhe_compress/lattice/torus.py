@@ -76,15 +76,19 @@ class Torus:
 
     def times(self, polynomial: NDArray[np.int64], mirrored: bool = False) -> "Torus":
         """polynomial(X) * self(X), or * self(1/X), modulo X^N + 1."""
-        size = -(-(int(np.abs(polynomial).max()).bit_length() + 2) // _LIMB)
-        pieces = np.zeros((size, len(polynomial)), np.int64)
-        pieces[0] = polynomial
         own = self._spectra.conj() if mirrored else self._spectra
         total = np.zeros_like(own)
-        for shift, spectrum in enumerate(_spectra(_balance(pieces))[: len(own)]):
+        for shift, spectrum in enumerate(_spectra(_pieces(polynomial))[: len(own)]):
             total[shift:] += own[: len(own) - shift] * spectrum
         folded = np.fft.ifft(total) * _twist(total.shape[1]).conj()
         return Torus(np.rint(np.concatenate([folded.real, folded.imag], axis=1)).astype(np.int64))
+
+    def dot(self, weights: NDArray[np.int64]) -> "Torus":
+        """The weighted sum of the coefficients, as a polynomial of one coefficient."""
+        products, total = _pieces(weights) @ self.limbs.T, np.zeros(len(self.limbs), np.int64)
+        for shift, row in enumerate(products[: len(total)]):
+            total[shift:] += row[: len(total) - shift]
+        return Torus(total[:, None])
 
     @cached_property
     def _spectra(self) -> NDArray[np.complex128]:
@@ -99,6 +103,14 @@ def _balance(sums: NDArray[np.int64]) -> NDArray[np.int64]:
         limbs[index] = (carry & _MASK) - _HALF
         carry >>= _LIMB
     return limbs
+
+
+def _pieces(integers: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Balanced limbs, as few as will do."""
+    size = -(-(int(np.abs(integers).max()).bit_length() + 2) // _LIMB)
+    pieces = np.zeros((size, len(integers)), np.int64)
+    pieces[0] = integers
+    return _balance(pieces)
 
 
 def _unsigned(sums: NDArray[np.int64]) -> NDArray[np.uint16]:

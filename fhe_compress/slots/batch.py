@@ -18,7 +18,7 @@ from ..lattice.residues import WORD, Residues
 from ..lattice.rows import Phases, Rows
 from ..lattice.torus import Torus
 from ..options import Options
-from .types import Encoding, RlwePart
+from .types import Encoding, IntegerEncoding, RlwePart
 
 E = TypeVar("E", bound=Encoding, covariant=True)
 Row = NDArray[np.uint64]
@@ -111,8 +111,11 @@ class Batch(Generic[E]):
     def weigh(self, index: int, multiplier: int, weights: NDArray[np.int64]) -> Row:
         """The row modulo 2^64 whose phase is multiplier * <weights, c0 + c1*s> / Q."""
         growth = int(np.abs(weights).max()).bit_length() + self.shape.degree.bit_length() // 2
-        c0, c1 = self.torus(index, multiplier, 64 + growth)
-        body = c0.times(weights, mirrored=True).shifted(0)[:1]
+        encoding = self.shape.encoding
+        # Enough for the finest resolution, with 10 bits to spare after the secret multiplies it.
+        plain = encoding.plaintext_modulus if isinstance(encoding, IntegerEncoding) else 1 << 20
+        c0, c1 = self.torus(index, multiplier, max(64, plain.bit_length() + 24 + growth))
+        body = c0.dot(weights).shifted(0)
         return np.concatenate([-c1.times(weights, mirrored=True).shifted(0), body])
 
     def weigh_all(self, multiplier: int, weights: Iterable[NDArray[np.int64]]) -> Row:

@@ -65,7 +65,9 @@ def test_extreme_limbs(path, root, power):
     modulus, bits = root**power, root.bit_length()
     # Montgomery form multiplies by a radix, so these are also taken as they will be stored.
     patterns = [modulus - 1, root - 1, repeated(2**22, 23, bits), repeated(2**22 + 1, 46, bits)]
-    radices = [pow(2, -size * (bits // size + 1), modulus) for size in (1, 23 * 9, 120, 520)]
+    radices = [
+        pow(2, -size * (bits // size + 1), modulus) for size in (1, 23 * 9, 23 * 7, 120, 520)
+    ]
     bases = [pattern * radix % modulus for pattern in patterns for radix in radices] + patterns
     ring = kernel.ring(root, power)
     sets = [[3] * len(bases)]

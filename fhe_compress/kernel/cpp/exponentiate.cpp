@@ -126,6 +126,7 @@ void horner(const Ring& ring, uint8_t* out, const uint8_t* lists, size_t count, 
 void secret_powers(const Ring& ring, uint8_t* out, const uint8_t* bases, size_t count,
                    const uint8_t* exponent, size_t exponent_bytes, Team& team) {
   constexpr size_t kWindow = 4, kEntries = size_t{1} << kWindow;
+  static_assert(kEntries <= kMaxChoices);
   const size_t size = ring.batch_bytes();
   for_batches(ring, team, count, 1, [&](Batch& batch, size_t first, size_t used) {
     const Buffer memory((kEntries + 1) * size);

@@ -194,6 +194,7 @@ class Montgomery {
     }
   }
 
+ public:
   static void multiply(const Modulus& m, void* out, const void* left, const void* right,
                        void* scratch) {
     const size_t limbs = m.limbs, tiles = limbs / T;
@@ -242,22 +243,32 @@ class Montgomery {
   }
 
   static void select(void* out, const void* batches, size_t count, size_t index, size_t limbs) {
-    const size_t words = limbs * A::kLanes;
-    uint64_t* __restrict to = static_cast<uint64_t*>(out);
-    for (size_t i = 0; i < words; ++i) to[i] = 0;
+    typedef uint64_t Bits __attribute__((vector_size(8 * A::kLanes)));
+    uint64_t masks[kMaxChoices];
     for (size_t entry = 0; entry < count; ++entry) {
-      uint64_t mask = 0 - ((static_cast<uint64_t>(entry ^ index) - 1) >> 63);
-      __asm__("" : "+r"(mask));  // keeps the compiler from turning the mask into a branch
-      const uint64_t* from = static_cast<const uint64_t*>(batches) + entry * words;
-      for (size_t i = 0; i < words; ++i) to[i] |= from[i] & mask;
+      masks[entry] = 0 - ((static_cast<uint64_t>(entry ^ index) - 1) >> 63);
+      __asm__("" : "+r"(masks[entry]));  // keeps the compiler from turning a mask into a branch
+    }
+    for (size_t i = 0; i < limbs; ++i) {
+      Bits chosen = {};
+      for (size_t entry = 0; entry < count; ++entry)
+        chosen |= static_cast<const Bits*>(batches)[entry * limbs + i] & masks[entry];
+      static_cast<Bits*>(out)[i] = chosen;
     }
   }
-
- public:
-  static constexpr Path path(const char* name) {
-    return {name, A::kLanes, A::kBits, T, A::kBorrow == 0, multiply, gather, scatter, select};
-  }
 };
+
+// B is A with another tile, which some sizes of modulus fill with less padding.
+template <class A, class B = A>
+constexpr Path make_path(const char* name) {
+  using First = Montgomery<A>;
+  constexpr auto multiply = [](const Modulus& m, void* out, const void* x, const void* y,
+                               void* scratch) {
+    (m.limbs % A::kTile ? Montgomery<B>::multiply : First::multiply)(m, out, x, y, scratch);
+  };
+  return {name,     A::kLanes,     A::kBits,       {A::kTile, B::kTile}, A::kBorrow == 0,
+          multiply, First::gather, First::scatter, First::select};
+}
 
 }  // namespace
 }  // namespace kernel

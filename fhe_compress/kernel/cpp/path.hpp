@@ -10,6 +10,7 @@
 namespace kernel {
 
 constexpr size_t kMaxLanes = 8;
+constexpr size_t kMaxChoices = 16;  // for `select`
 
 // The ring of integers modulo M^digits. An element is `digits` base-M digits of `limbs` limbs.
 struct Modulus {
@@ -25,8 +26,8 @@ struct Path {
   const char* name;
   size_t lanes;
   unsigned limb_bits;
-  size_t tile;    // the limb count is a multiple of this
-  bool floating;  // limbs are balanced, stored as int32, and M must be -1 modulo 2^limb_bits
+  size_t tiles[2];  // the limb count is a multiple of either
+  bool floating;    // limbs are balanced, stored as int32, and M must be -1 modulo 2^limb_bits
   // out = x * y / 2^(limbs * limb_bits). `out` overlaps neither input; x == y squares.
   void (*multiply)(const Modulus&, void* out, const void* x, const void* y, void* scratch);
   void (*gather)(void* batch, const void* const* stored, size_t limbs);

@@ -3,5 +3,5 @@
 
 namespace kernel {
 typedef double Doubles4 __attribute__((vector_size(32)));
-const Path kAvx2 = Montgomery<Floating<Doubles4, 5>>::path("avx2");
+const Path kAvx2 = make_path<Floating<Doubles4, 5>>("avx2");
 }  // namespace kernel

@@ -62,5 +62,5 @@ struct Ifma {
 
 }  // namespace
 
-const Path kIfma = Montgomery<Ifma>::path("ifma");
+const Path kIfma = make_path<Ifma>("ifma");
 }  // namespace kernel

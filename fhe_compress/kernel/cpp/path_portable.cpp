@@ -37,5 +37,5 @@ struct Scalar {
 
 }  // namespace
 
-const Path kPortable = Montgomery<Scalar>::path("portable");
+const Path kPortable = make_path<Scalar>("portable");
 }  // namespace kernel

@@ -36,8 +36,9 @@ Buffer::Buffer(size_t bytes) {
 }
 
 size_t Ring::limbs_for(const Path& path, size_t bits) {
-  const size_t tile_bits = path.tile * path.limb_bits;
-  return (bits + 6 + tile_bits - 1) / tile_bits * path.tile;
+  const size_t least = (bits + 6 + path.limb_bits - 1) / path.limb_bits;
+  const auto padded = [&](size_t tile) { return (least + tile - 1) / tile * tile; };
+  return std::min(padded(path.tiles[0]), padded(path.tiles[1]));
 }
 
 Ring::Ring(const Path& on, size_t digits, size_t digit_bytes, const uint8_t* modulus,
