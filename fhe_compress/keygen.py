@@ -28,7 +28,7 @@ from .wire.key import SEED_BYTES, ElGamalSection, Entry, Key, PaillierSection
 _ELGAMAL_WINS = 11  # values, after which two points each outweigh one Paillier ciphertext
 # With no count to go by, an RLWE key is packed into about 2048 elements, for about ten values.
 _RING_ELEMENTS, _RING_PACKING, _RING_VALUES = 2048, 8, 10
-_MOST_SLOTS = 64  # a larger batch travels as a polynomial, unless the server picks from it
+MOST_SLOTS = 64  # a larger batch travels as a polynomial, unless the server picks from it
 
 
 @dataclasses.dataclass(frozen=True)
@@ -142,7 +142,7 @@ def _need(expected: Expected, profile: SecretProfile, options: Options) -> _Need
         resolution = resolution_for(None if options.exact else encoding)
         most, fewest = max(counts, default=None), min(counts, default=None)
         return _Need(expected.moduli[0], resolution, most, fewest, True)
-    few = [count for count in (options.slots, *expected.counts) if count and count <= _MOST_SLOTS]
+    few = [count for count in (options.slots, *expected.counts) if count and count <= MOST_SLOTS]
     known = options.outputs or next(iter(few), None)
     slots = encoding.slot_count(profile.dimension)
     whole, rest = divmod(known or min(_RING_VALUES, slots), slots)

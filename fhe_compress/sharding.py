@@ -11,7 +11,7 @@ from typing import Any, Protocol
 from .cache import Cache
 from .errors import UnsupportedError
 
-_WORKER_MEMORY = 1 << 30
+_WORKER_MEMORY = 1 << 29
 _IN_FLIGHT = 32  # tasks, which bounds the memory that waiting rows take
 
 
@@ -28,6 +28,8 @@ class Shared:
 
     prepare: Callable[[bytes], Worker]
     data: bytes = field(repr=False)
+    on_clusters: dict[str, Any] = field(default_factory=dict, repr=False)
+    """By Dask client, the future that keeps the data on its cluster."""
 
     @cached_property
     def digest(self) -> bytes:
@@ -80,7 +82,9 @@ def spread(
 
 def _dask_submitter(client: Any, shared: Shared, threads: int | None) -> Callable[[Any, bool], Any]:
     """The state is a task's result, not scattered data, so it survives the loss of any worker."""
-    state = client.submit(bytes, shared.data, key=f"fhe-compress-state-{shared.digest.hex()}")
+    if (state := shared.on_clusters.get(client.id)) is None or state.cancelled():
+        name = f"fhe-compress-state-{shared.digest.hex()}"
+        state = shared.on_clusters[client.id] = client.submit(bytes, shared.data, key=name)
 
     def submit(task: Any, with_data: bool) -> Any:
         return client.submit(
@@ -112,4 +116,6 @@ def _work(
     )
     if worker is None:
         return None
-    return worker.run(task.task if isinstance(task, _Opaque) else task, threads or 1)
+    result = worker.run(task.task if isinstance(task, _Opaque) else task, threads or 1)
+    _prepared.shrink()
+    return result

@@ -37,7 +37,10 @@ class Keeper:
         if self._used + size > self._capacity:
             raise FheCompressError(f"{self._folder} is full; raise --keep-mb or, {_OPT_OUT}")
 
-    def keep(self, response: bytes, native: bytes) -> None:
+    def keep(self, response: bytes, native: bytes) -> bool:
+        """False if the response already stands for another result, as it can if slots are cut."""
+        if (earlier := self.find(response)) is not None:
+            return earlier == native
         try:
             with tempfile.NamedTemporaryFile(dir=self._folder, delete=False) as file:
                 file.write(native)
@@ -45,6 +48,7 @@ class Keeper:
         except OSError as error:
             raise self._unwritable(error) from None
         self._used += len(native)
+        return True
 
     def find(self, response: bytes) -> bytes | None:
         with contextlib.suppress(OSError):

@@ -100,9 +100,7 @@ class Serving:
         self._compressors.shrink()
         if len(response) >= len(native):
             return None
-        if self._keeper:
-            self._keeper.keep(response, native)
-        return response
+        return response if not self._keeper or self._keeper.keep(response, native) else None
 
     def _is_excluded(self, path: str | None) -> bool:
         """Patterns match the file that is written, or any function that the call is within."""

@@ -11,6 +11,7 @@ from typing import Any
 
 from .. import registry
 from ..errors import FheCompressError
+from ..keygen import MOST_SLOTS
 from ..parts import LwePart, Selection
 from ..slots import gauge
 
@@ -63,9 +64,11 @@ def summarize(lines: Iterable[str]) -> dict[str, tuple[Any, str]]:
         if "slots" in record:
             read[record["name"]] = max(record["slots"], read.get(record["name"], 1))
     options: dict[str, tuple[Any, str]] = {}
+    outputs = max((result["values"] for result in results), default=0)
+    is_lwe = all(result["budget"] is None and result["range"] is None for result in results)
     if results and all(result["name"] in read for result in results):
         options["slots"] = max(read.values()), "The most slots that were read of one result."
-    elif outputs := max((result["values"] for result in results), default=0):
+    elif outputs and (is_lwe or outputs <= MOST_SLOTS):  # a long vector travels as a polynomial
         options["outputs"] = outputs, "The most values in one result."
     if budgets := [result["budget"] for result in results if result["budget"] is not None]:
         reason = f"The least noise budget that was left, in bits, less {_BUDGET_MARGIN}."

@@ -5,7 +5,9 @@ import pytest
 import tenseal as ts
 
 import fhe_compress as fc
+from fhe_compress.adapter import Writer
 from fhe_compress.launcher import install, riders
+from fhe_compress_tenseal.streams import Tensor
 from support.roles import role
 
 
@@ -99,6 +101,22 @@ def test_a_server_stores_its_keys_and_its_results():
         response = (ts.bfv_vector_from(ts.context_from(stored_context), stored) * 3).serialize()
     assert max(len(stored), len(response)) <= 864
     assert fc.Client(context).decrypt(response) == [15]
+
+
+def test_two_stored_results_that_would_share_a_response_stay_apart():
+    context = bfv()
+    public = enrol(context, slots=1)
+    with role("server"):
+        first = ts.bfv_vector(ts.context_from(public), [1] * 4097)
+        chunks = Tensor.from_bytes(first.data.serialize(), 1).ciphertexts
+        other = Tensor.from_bytes((first + 1).data.serialize(), 1).ciphertexts
+        data = first.data.serialize().partition(bytes(chunks[0]))[0] + chunks[0]
+        second = ts.bfv_vector_from(
+            first.context(), data + Writer().number(18).blob(other[1]).getvalue()
+        )
+        stored = [first.serialize(), second.serialize()]
+        assert len(stored[0]) <= 864
+        assert [ts.bfv_vector_from(context, each).decrypt()[-1] for each in stored] == [1, 2]
 
 
 def test_private_contexts_and_inputs_stay_native_and_hooks_come_off():
