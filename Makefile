@@ -4,12 +4,15 @@ UV := .venv/tools/bin/uv
 MAIN := .venv/main/bin
 NEWEST := .venv/newest/bin
 PYTHON ?= python3
+# uv compiles no bytecode, and without any, each import of Concrete takes ten seconds.
+unexport PYTHONDONTWRITEBYTECODE
 # uv rebuilds the kernel whenever the cache keys in pyproject.toml change.
 INSTALL := $(UV) pip install --quiet --config-settings-package \
 	fhe-compress:cmake.define.FHE_COMPRESS_REQUIRE_KERNEL=ON
 PINNED := $(INSTALL) --constraint constraints.txt
 
-.PHONY: demo test lint docs notebooks bench fuzz sanitize dist-check compat-check environments clean
+.PHONY: demo test test-newest lint docs notebooks bench fuzz sanitize dist-check compat-check \
+	environments clean
 
 # Concrete takes gigabytes, so it joins the demonstration only once `make test` has installed it.
 demo: $(MAIN)/python
@@ -19,9 +22,12 @@ demo: $(MAIN)/python
 # Two workers fill two cores, so the libraries' own threads would only spin.
 test: export OMP_NUM_THREADS = 1
 test: export OPENBLAS_NUM_THREADS = 1
-test: environments lint docs
+test: environments
+	$(MAKE) --no-print-directory --jobs 2 test-newest lint docs
 	$(MAIN)/pytest --numprocesses 2 --dist loadfile
-	$(NEWEST)/pytest --numprocesses 2 --dist loadfile @tests/newest.txt
+
+test-newest: environments
+	$(NEWEST)/pytest --quiet @tests/newest.txt
 
 lint: environments
 	$(MAIN)/ruff check

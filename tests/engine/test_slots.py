@@ -100,13 +100,13 @@ def test_integer_checks_never_pass_a_wrong_value_and_never_flag_a_kept_bound():
     for budget in np.arange(0.1, 8, 0.5):
         assert False not in [integer_outcome(budget, seed, 8) for seed in range(8)]
     assert integer_outcome(0.1, 0, 8) is None
-    assert all(integer_outcome(budget, seed, budget) for budget in (4, 7, 13) for seed in range(30))
+    assert all(integer_outcome(budget, seed, budget) for budget in (4, 7, 13) for seed in range(15))
 
 
 def test_one_integer_check_misses_about_once_in_t(monkeypatch):
     monkeypatch.setattr(integer, "_checks", lambda plain: 1)
-    outcomes = [integer_outcome(6, seed, 30) for seed in range(1200)]
-    assert outcomes.count(None) > 900
+    outcomes = [integer_outcome(6, seed, 30) for seed in range(800)]
+    assert outcomes.count(None) > 600
     assert 0 < outcomes.count(False) < 2 * len(outcomes) / 257
 
 

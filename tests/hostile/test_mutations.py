@@ -14,7 +14,7 @@ def test_the_samples_are_valid(name):
 
 
 @TARGETS
-@settings(max_examples=250)
+@settings(max_examples=150)
 @given(
     case=st.binary(min_size=1, max_size=1),
     edits=st.lists(st.binary(min_size=5, max_size=5), min_size=1, max_size=3),

@@ -48,7 +48,7 @@ def test_tenseal(tmp_path):
     assert "ValueError" in python(None, client, "read", tmp_path, check=False).stderr
 
 
-def test_concrete(tmp_path, fhe):
+def test_concrete(tmp_path, fhe, capsys):
     """Concrete takes seconds to import, so the plain steps that need no process run in this one."""
     client, server = (EXAMPLES / "concrete_app" / name for name in ("client.py", "server.py"))
     serve, use = (runpy.run_path(str(path))["main"] for path in (server, client))
@@ -56,7 +56,8 @@ def test_concrete(tmp_path, fhe):
     python("client", client, "ask", tmp_path)
     serve("grade", tmp_path)
     native = (tmp_path / "response").read_bytes()
-    expected = python(None, client, "read", tmp_path).stdout
+    use("read", tmp_path)
+    expected = capsys.readouterr().out
     assert json.loads(expected) == [[0, 0, 1, 1, 2, 3, 3, 4][index * 5 % 8] for index in range(24)]
 
     python("server", server, "grade", tmp_path)

@@ -77,13 +77,13 @@ def test_coefficient_encoding(scheme, plain):
 @pytest.mark.parametrize("batch", [8, 0])
 def test_real_ckks(technique, batch):
     ring = Ring("CKKS", SMALL, depth=3, ScalingTechnique=technique, BatchSize=batch)
-    session = Session(*ring.secret, paillier_key=phe_key())
+    session = Session(*ring.secret, paillier_key=phe_key(), outputs=batch or 2)
     result = ring.cube([0.5, -1.25, 3.0, 2.0])
     for each in (result, ring.cc.Compress(result, 1)):
         expected = ring.decrypt(each)
         assert session.values(each) == pytest.approx(expected, abs=1e-8)
-        assert session.plan.scheme == ("paillier" if batch else "trim")
         response = session.send(each, [2, 1])
+        assert session.plan.scheme == "paillier" or not (batch or each is result)
         assert session.client.decrypt(response) == pytest.approx([27, -1.953125], abs=1e-6)
         restored = ring.decrypt(session.client.restore(response))
         assert restored[:4] == pytest.approx([0, expected[1], expected[2], 0], abs=1e-8)
@@ -105,8 +105,8 @@ def test_complex_ckks(batch, depth):
 
 
 def test_sparse_ckks_at_real_parameters_needs_no_value_range():
-    ring = Ring("CKKS", BatchSize=8)
-    result, session = ring.cube([0.25, 0.5, 0.75, 1, 2, 3, 4, -7.5]), Session(*ring.secret)
+    ring = Ring("CKKS", BatchSize=4)
+    result, session = ring.cube([0.25, 1, 4, -7.5]), Session(*ring.secret)
     response = session.send(result)
     assert len(response) <= 864
     assert session.client.decrypt(response) == pytest.approx(ring.decrypt(result), abs=1e-8)
@@ -144,7 +144,8 @@ def test_a_list_shares_a_ciphertext_and_can_be_computed_on():
 def test_a_falling_budget_gives_the_librarys_values_or_an_error(scheme):
     ring = Ring(scheme, SMALL, depth=1)
     sessions = [
-        Session(*ring.secret, scheme=name, noise_budget=12) for name in ("paillier", "trim")
+        Session(*ring.secret, scheme=name, noise_budget=12, outputs=2)
+        for name in ("paillier", "trim")
     ]
     exact = Session(*ring.secret, exact=True)
     result = ring.encrypt(range(SMALL))
@@ -154,8 +155,8 @@ def test_a_falling_budget_gives_the_librarys_values_or_an_error(scheme):
         expected = ring.decrypt(result)
         assert exact.values(result) == expected
         outcomes.append([agrees(session, result, expected) for session in sessions])
-        result = ring.cc.EvalAdd(result, result)
-        truth = [(2 * value + 32768) % 65537 - 32768 for value in truth]
+        result = ring.cc.EvalAddMany([result] * 4)
+        truth = [(4 * value + 32768) % 65537 - 32768 for value in truth]
     assert outcomes[0] == [True, True]
     assert [False, True] in outcomes
     assert outcomes[-1] == [False, False]

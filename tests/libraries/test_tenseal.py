@@ -110,7 +110,7 @@ def test_an_unrescaled_product():
     context = small_ckks()
     context.auto_rescale = False
     result = ts.ckks_vector(context, [1.5, -2]).square()
-    assert Session(context).values(result) == pytest.approx(result.decrypt(), abs=1e-2)
+    assert Session(context, outputs=2).values(result) == pytest.approx(result.decrypt(), abs=1e-2)
 
 
 def test_vectors_longer_than_the_slot_count():
@@ -190,7 +190,7 @@ def test_a_falling_budget_gives_the_librarys_values_or_an_error():
     result = ts.bfv_vector(context, numbers(4096, size=1000))
     result = result * result
     outcomes = []
-    for _ in range(18):
+    for _ in range(9):
         expected, outcome = result.decrypt()[:1], []
         for session in sessions:
             try:
@@ -200,7 +200,7 @@ def test_a_falling_budget_gives_the_librarys_values_or_an_error():
                 assert ("noise_budget" if session is sessions[0] else "exact") in str(error)
                 outcome.append(False)
         outcomes.append(outcome)
-        result = result + result
+        result = result * 4
     assert (outcomes[0], outcomes[-1]) == ([True, True], [False, False])
     assert [False, True] in outcomes
 

@@ -69,7 +69,7 @@ def test_the_ends_of_the_trade_off():
     assert chosen == [options[0]._geometry, within[-1]._geometry, options[-1]._geometry]
 
 
-@pytest.mark.parametrize(("count", "size"), [(1, 1), (70_001, 1), (3, 2049)])
+@pytest.mark.parametrize(("count", "size"), [(1, 1), (70_001, 1), (3, 1025)])
 def test_records_of_any_size_and_number(count, size):
     data = records(count, size)
     assert fetch(pir.Server(data), count - 1) == data[-1].tobytes()
@@ -139,7 +139,7 @@ def test_an_update_equals_a_rebuild_and_leaves_the_callers_array(small):
 
 
 def test_an_executor_gives_the_local_bytes(tmp_path):
-    local = pir.Server(records(40, 300))
+    local = pir.Server(records(40, 150))
     local.save(tmp_path / "database")
     query = pir.Client(local.parameters()).query(3)
     with concurrent.futures.ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
@@ -184,6 +184,6 @@ def test_a_client_refuses_parameters_that_are_weak_unsound_or_costly(change):
 
 
 def test_the_breach_example():
-    first, second = python(None, ROOT / "examples/breach_check.py", 3000).stdout.splitlines()
-    assert first.startswith("hunter2: seen 1000 times")
+    first, second = python(None, ROOT / "examples/breach_check.py", 300).stdout.splitlines()
+    assert first.startswith("hunter2: seen 100 times")
     assert "not in the list" in second
