@@ -144,7 +144,7 @@ def get(url: str, wanted: str, parameters: Path | None, timeout: float) -> None:
     if parameters and not kept:
         parameters.write_bytes(described)
     if parsed.content is Content.BUCKETS:
-        query = client.query_key(wanted.strip())
+        query = client.query_key(sources.plain_key(wanted))
     elif wanted.strip().isdecimal():
         query = client.query(int(wanted))
     else:

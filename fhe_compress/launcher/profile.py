@@ -48,6 +48,8 @@ def parse(data: bytes) -> dict[str, Any]:
         close = difflib.get_close_matches(name.lower(), NAMES, 1)
         hint = f"did you mean {close[0]}?" if close else f"the options are {', '.join(NAMES)}"
         raise FormatError(f"there is no option {name!r}; {hint}")
+    if not options:
+        raise FormatError("it sets no option; write it anew with `fhe-compress tune`")
     Options(**options)
     return options
 

@@ -1,6 +1,7 @@
 """Users' files as records."""
 
 import os
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -21,11 +22,13 @@ def binary_records(path: Path, size: int) -> Records:
 
 
 def read_lines(path: Path, encoding: str | None) -> list[bytes]:
-    """In UTF-8. Empty lines count, so that line n is always record n - 1."""
+    """In UTF-8. Empty lines count, except at the end, so that line n is always record n - 1."""
     try:
         lines = [line.encode() for line in text.lines(path.read_bytes(), encoding)]
     except (FormatError, UnicodeError) as error:
         raise FormatError(f"{path}: {error}; for binary records, give --record-size") from None
+    while lines and not lines[-1].strip():
+        lines.pop()
     if not lines:
         raise FormatError(f"{path} is empty")
     for number, line in enumerate(lines, 1):
@@ -45,11 +48,17 @@ def padded(lines: list[bytes], size: int | None) -> Records:
     return np.array(lines, f"S{size or longest}").view(np.uint8).reshape(len(lines), -1)
 
 
+def plain_key(typed: str) -> str:
+    """Without the differences that nobody can see: outer spaces, and how accents are stored."""
+    return unicodedata.normalize("NFC", typed.replace("\xa0", " ").strip())
+
+
 def keyed(lines: list[bytes]) -> dict[bytes, bytes]:
     """Each line is a key, and then a tab and its value if it has one."""
     items: dict[bytes, bytes] = {}
     for number, line in enumerate(lines, 1):
-        key, _, value = line.partition(b"\t")
-        if key.strip() and items.setdefault(key.strip(), value) != value:
+        typed, _, value = line.partition(b"\t")
+        key = plain_key(typed.decode()).encode()
+        if key and items.setdefault(key, value) != value:
             raise FormatError(f"line {number} gives an earlier key another value; keep one of them")
     return items

@@ -122,6 +122,7 @@ def test_a_profile_reads_the_same_however_it_was_saved(data):
         ("[client]", "no option"),
         ("slots = 0", "slots must"),
         ("slots: 6", "line 1"),
+        ("", "no option"),
     ],
 )
 def test_a_bad_profile_is_an_error(tmp_path, text, message):

@@ -53,9 +53,9 @@ def test_build_serve_get_and_update(tmp_path):
         assert "outdated" in run("get", url, 2, "--parameters", kept, status=1).output
         assert run("get", url, 63).stdout_bytes == bytes(range(252, 256))
 
-        source.write_text("apple\tred\npear\n")
+        source.write_text("cafe\u0301 \tred\npear\n", encoding="utf-8")
         run("build", source, database, "--keyed", "--prefer", "bytes")
-        assert run("get", url, "apple").output == "red\n"
+        assert run("get", url, "café").output == "red\n"
         run("get", url, "plum", status=3)
 
 
@@ -127,12 +127,13 @@ def test_a_kill_leaves_the_old_database_whole(tmp_path, function, work):
     ("data", "encoding"),
     [
         (TEXT[:-1].encode(), None),
+        (TEXT.encode() + b"\n  \n", None),
         (codecs.BOM_UTF8 + TEXT.replace("\n", "\r\n").encode(), None),
         (TEXT.replace("\n", "\r").encode("utf-16"), None),
         (TEXT.encode("utf-16-le"), None),
         (TEXT.encode("cp1252"), "cp1252"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_lines_read_the_same_however_they_were_saved(tmp_path, data, encoding):
     (tmp_path / "source").write_bytes(data)
