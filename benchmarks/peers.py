@@ -29,7 +29,6 @@ blobs = [bytes(blob) for blob in paillier.encrypt_integers(rust_public, BITS)]
 
 kit = heu.phe.setup(heu.phe.SchemaType.ZPaillier, 3072)
 evaluator, held = kit.evaluator(), [kit.encryptor().encrypt_raw(bit) for bit in BITS]
-factors = [heu.phe.Plaintext(kit.get_schema(), scalar) for scalar in SCALARS]
 
 WORKS = {
     "`phe`": (lambda: sum(c * k for c, k in zip(encrypted, SCALARS, strict=True)), private.decrypt),
@@ -40,7 +39,7 @@ WORKS = {
         lambda total: paillier.decrypt_exact_many(rust_private, [bytes(total)])[0][0],
     ),
     "`sf-heu`": (
-        lambda: reduce(evaluator.add, map(evaluator.mul, held, factors)),
+        lambda: reduce(evaluator.add, map(evaluator.mul, held, SCALARS)),
         kit.decryptor().decrypt_raw,
     ),
     "ours, first use": (

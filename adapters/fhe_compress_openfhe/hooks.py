@@ -49,7 +49,7 @@ class Hooks:
         if isinstance(item, openfhe.Ciphertext | openfhe.LWECiphertext):
             return self._save_result(call, item) if self._launch.role == "server" else call.run()
         saved = call.run()
-        if not saved:
+        if not saved or not (call.path or isinstance(saved, bytes | str)):
             return saved
         if call.path:
             with envelopes.mapped(call.path) as data:

@@ -6,12 +6,13 @@ followed from the bootstrapping key into a context, and from there into its resu
 
 import contextlib
 import mmap
+import weakref
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from typing import Any
 
 from fhe_compress import Client
-from fhe_compress.adapter import Cache, FormatError, Launch, Tags
+from fhe_compress.adapter import Cache, FormatError, Launch, Tags, UnsupportedError
 
 from . import cggi
 from .ring import Context
@@ -35,6 +36,13 @@ class Owner:
     def key(self) -> bytes | None:
         return self._launch.key_of(lambda: self.client)
 
+    def release_context(self) -> "Owner":
+        """A CGGI context holds up to gigabytes of keys, which must not outlive their use."""
+        with contextlib.suppress(UnsupportedError):  # `key` will say why there can be none
+            _ = self.client
+            self.context = None
+        return self
+
 
 class Tracker:
     def __init__(self, launch: Launch, openfhe: Any) -> None:
@@ -42,6 +50,8 @@ class Tracker:
         self._owners: Cache[Owner] = Cache(_MOST_SECRETS, lambda _: 1)  # by tag
         self._received: Cache[tuple[bytes, bytes]] = Cache(_KEY_MEMORY, lambda entry: len(entry[1]))
         self._spoiled: set[bytes] = set()  # tags that no longer say which secret decrypts
+        self._gate_keys: Cache[Any] = Cache(_MOST_SECRETS, lambda _: 1)  # loaded, with no context
+        self._gate_contexts: weakref.WeakSet[Any] = weakref.WeakSet()
         self._sources = Tags()  # CGGI objects -> a function for their compression key
 
     def install(self) -> None:
@@ -53,6 +63,7 @@ class Tracker:
         if self._launch.role == "client":
             patch(context, "KeyGen", self._generate)
             patch(context, "MultipartyKeyGen", self._generate_share)
+            patch(gates, "GenerateBinFHEContext", self._generate_context)
         hooks: dict[str, Callable[..., Any]] = {
             "BTKeyGen": self._generate_bootstrapping,
             "EvalNOT": self._negate,
@@ -68,8 +79,13 @@ class Tracker:
 
     def loaded(self, item: Any, keys: list[bytes]) -> None:
         """Notes an object that was deserialized, and the keys that rode behind it."""
-        if isinstance(item, self._openfhe.PrivateKey) and self._launch.role == "client":
-            self.owner(item)
+        if self._launch.role == "client":
+            if isinstance(item, self._openfhe.PrivateKey):
+                self.owner(item)
+            elif isinstance(item, self._openfhe.LWEPrivateKey):
+                self._gate_keys.put(str(id(item)).encode(), item)
+            elif isinstance(item, self._openfhe.BinFHEContext):
+                self._gate_contexts.add(item)
         for key in keys:
             if (found := self._launch.key_data(key)) is None:
                 continue
@@ -130,15 +146,25 @@ class Tracker:
     def gate_owner(self, context: Any, secret_key: Any) -> Owner:
         """An owner keeps its key alive, so the key's id can stand in for a tag."""
         name = b"\xff" + str(id(secret_key)).encode()
-        return self._owners.get(name, lambda: Owner(self._launch, context, secret_key))
+        return self._owners.get(
+            name, lambda: Owner(self._launch, context, secret_key).release_context()
+        )
 
     def clients(self) -> Iterator[Client]:
+        for _, secret_key in self._gate_keys.items():
+            for context in list(self._gate_contexts):
+                if context.Getn() == secret_key.GetLength():
+                    self.gate_owner(context, secret_key)
         return (owner.client for _, owner in reversed(self._owners.items()))
 
     def _generate(self, original: Any, context: Any) -> Any:
         pair = original(context)
         self.owner(pair.secretKey)
         return pair
+
+    def _generate_context(self, original: Any, context: Any, *args: Any, **kwargs: Any) -> None:
+        original(context, *args, **kwargs)
+        self._gate_contexts.add(context)
 
     def _generate_share(self, original: Any, *args: Any, **kwargs: Any) -> Any:
         """A joint key has the tag of its last share, which alone decrypts nothing."""

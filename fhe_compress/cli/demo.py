@@ -14,7 +14,7 @@ from ..errors import FheCompressError
 from ..library import Demonstration
 from . import probe
 
-_ROW = "{:<31}{:>11}{:>9}{:>7}  {:<9}{:>8}{:>9}{:>10}{:>9}  {}"
+_ROW = "{:<31}{:>11}{:>9}{:>7}  {:<9}{:>8}{:>9}{:>12}{:>9}  {}"
 
 
 @click.command(short_help="Compress a real result from each installed library.")

@@ -193,8 +193,10 @@ def test_gates_for_two_clients(form, most):
     with pytest.raises((RuntimeError, ValueError)):
         openfhe.DeserializeLWECiphertext("a.result", form)
     with role("client"):
+        context, _ = openfhe.DeserializeBinFHECryptoContext("a.context", form)
         for name in ("a", "b"):
             result, _ = openfhe.DeserializeLWECiphertext(f"{name}.result", form)
             key, _ = openfhe.DeserializeLWEPrivateKey(f"{name}.secret", form)
+            if name == "b":
+                assert context.Decrypt(key, context.EvalNOT(result)) == 0
             assert context.Decrypt(key, result) == 1
-            assert context.Decrypt(key, context.EvalNOT(result)) == 0

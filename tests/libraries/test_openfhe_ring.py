@@ -59,7 +59,7 @@ def test_integer_techniques(scheme, settings):
 
 @pytest.mark.parametrize(("scheme", "plain"), [("BFV", 256), ("BGV", 65537), ("BFV", 65537)])
 def test_coefficient_encoding(scheme, plain):
-    ring = Ring(scheme, SMALL, PlaintextModulus=plain)
+    ring = Ring(scheme, SMALL, PlaintextModulus=plain, NumLargeDigits=1)
     factor = ring.encrypt([*VALUES, 64], "MakeCoefPackedPlaintext")
     result = ring.cc.EvalMult(factor, factor)
     expected = ring.decrypt(result, "GetCoefPackedValue")
@@ -142,7 +142,7 @@ def test_a_list_shares_a_ciphertext_and_can_be_computed_on():
 
 @pytest.mark.parametrize("scheme", ["BFV", "BGV"])
 def test_a_falling_budget_gives_the_librarys_values_or_an_error(scheme):
-    ring = Ring(scheme, SMALL, depth=1)
+    ring = Ring(scheme, SMALL, depth=1, NumLargeDigits=1)
     sessions = [
         Session(*ring.secret, scheme=name, noise_budget=12, outputs=2)
         for name in ("paillier", "trim")
