@@ -1,4 +1,4 @@
-"""Other Paillier libraries on one dot product: 256 ciphertexts and 64-bit scalars, at 3072 bits."""
+"""Other Paillier libraries on one dot product: 256 ciphertexts and int64 scalars, at 3072 bits."""
 
 import random
 from functools import reduce
@@ -14,13 +14,13 @@ from support.lwe import phe_key
 from .report import THREADS, duration, publish, race
 
 source = random.Random(0)
-BITS, SCALARS = ([source.getrandbits(size) for _ in range(256)] for size in (1, 64))
+BITS, SCALARS = ([source.getrandbits(size) for _ in range(256)] for size in (1, 63))
 EXPECTED = sum(bit * scalar for bit, scalar in zip(BITS, SCALARS, strict=True))
 
 private = phe_key(3072)
 encrypted = [private.public_key.encrypt(bit) for bit in BITS]
 raw = [each.ciphertext(False) for each in encrypted]
-weights = Exponents(np.array([SCALARS], np.uint64), 64, 64, 1)
+weights = Exponents(np.array([SCALARS], np.uint64), 63, 63, 1)
 prepared = Bases(PublicKey(private.public_key.n), raw, 256 << 20)
 prepared.weighted_sums(weights, THREADS, ahead=10**6)
 
