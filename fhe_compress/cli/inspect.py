@@ -69,7 +69,7 @@ def _parameters(kind: frame.Kind, parameters: Parameters) -> Iterator[str]:
         yield f"  protocol the paper's, at (n, log q) = ({shape.dimension}, {shape.modulus_bits})"
     if parameters.content is Content.BUCKETS:
         yield f"  keys     {parameters.key_form.name.lower().replace('_', ' ')}"
-    if parameters.version < frame.VERSION:
+    if parameters.version < frame.PIR_VERSION:
         yield "  `pir upgrade` makes it faster and gives it 128 bits of security"
 
 

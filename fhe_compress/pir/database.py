@@ -56,7 +56,7 @@ class Database:
     def upgraded(self, prefer: str | None, progress: Progress) -> "Database":
         """The same records in the newest format. The seed stays, since it places the keys."""
         shape = search.choose(len(self.records), self.records.shape[1], prefer)
-        parameters = dataclasses.replace(self.parameters, geometry=shape, version=frame.VERSION)
+        parameters = dataclasses.replace(self.parameters, geometry=shape, version=frame.PIR_VERSION)
         return Database.of(parameters, self.records, progress)
 
 
@@ -65,7 +65,7 @@ def build(
     content: Content,
     prefer: str | None,
     progress: Progress,
-    version: int = frame.VERSION,
+    version: int = frame.PIR_VERSION,
 ) -> Database:
     shape = search.choose(records.shape[0], records.shape[1], prefer, version)
     parameters = Parameters(shape, os.urandom(SEED_BYTES), content, version=version)
@@ -77,7 +77,7 @@ def build_buckets(
     key_form: KeyForm,
     prefer: str | None,
     progress: Progress,
-    version: int = frame.VERSION,
+    version: int = frame.PIR_VERSION,
 ) -> Database:
     seed = os.urandom(SEED_BYTES)
     records = buckets.fill(seed, items, key_form)

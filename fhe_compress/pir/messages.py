@@ -40,7 +40,7 @@ class Parameters:
     """Of the public masks, and of the buckets' hash."""
     content: Content
     key_form: KeyForm = KeyForm.AS_GIVEN
-    version: int = frame.VERSION
+    version: int = frame.PIR_VERSION
     """The format version, which is also that of queries, answers and the file."""
 
     @cached_property

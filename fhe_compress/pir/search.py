@@ -41,11 +41,11 @@ class Tradeoff:
 
 def tradeoffs(count: int, record_size: int) -> list[Tradeoff]:
     """The best choices for a database, from the fewest bytes to the least work."""
-    return list(_tradeoffs(*_checked(count, record_size), frame.VERSION))
+    return list(_tradeoffs(*_checked(count, record_size), frame.PIR_VERSION))
 
 
 def choose(
-    count: int, record_size: int, prefer: str | None, version: int = frame.VERSION
+    count: int, record_size: int, prefer: str | None, version: int = frame.PIR_VERSION
 ) -> AnyGeometry:
     if prefer is not None and prefer not in PREFERENCES:
         raise UnsupportedError('prefer must be "bytes", "time" or None')

@@ -199,7 +199,7 @@ def read_query(data: bytes, parameters: Parameters) -> PaperQuery | RingQuery:
 
 def _checked(version: int | None) -> int:
     if version is None:
-        return frame.VERSION
-    if version not in range(1, frame.VERSION + 1):
-        raise UnsupportedError(f"format_version must be from 1 to {frame.VERSION}")
+        return frame.PIR_VERSION
+    if version not in range(1, frame.PIR_VERSION + 1):
+        raise UnsupportedError(f"format_version must be from 1 to {frame.PIR_VERSION}")
     return version

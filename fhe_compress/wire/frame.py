@@ -8,7 +8,9 @@ from . import limits
 from .codec import Reader
 
 VERSION = 2
-"""The newest format version. Every earlier one is read too."""
+"""The newest format version of keys and responses. Every earlier one is read too."""
+PIR_VERSION = 2
+"""The same for ZipPIR. It rises only when ZipPIR changes, so that released clients read on."""
 ID_BYTES = 8
 # The leading zero makes each host library's own loader fail cleanly on our bytes.
 _PREFIX = b"\x00FH"
@@ -24,6 +26,10 @@ class Kind(enum.Enum):
     PIR_ANSWER = b"A"
     PIR_DATABASE = b"D"
     PIR_UPDATE = b"U"
+
+    @property
+    def newest_version(self) -> int:
+        return PIR_VERSION if self.name.startswith("PIR") else VERSION
 
     def __str__(self) -> str:
         name = self.name.lower().replace("_", " ").replace("pir", "PIR")
@@ -43,8 +49,8 @@ def version_of(data: bytes | bytearray | memoryview) -> int:
     return data[len(_PREFIX) + 1]
 
 
-def seal(kind: Kind, identifier: bytes, *pieces: bytes, version: int = VERSION) -> bytes:
-    header = _PREFIX + kind.value + bytes([version]) + identifier
+def seal(kind: Kind, identifier: bytes, *pieces: bytes, version: int | None = None) -> bytes:
+    header = _PREFIX + kind.value + bytes([version or kind.newest_version]) + identifier
     checksum = zlib.crc32(header)
     for piece in pieces:
         checksum = zlib.crc32(piece, checksum)
@@ -62,10 +68,10 @@ def unseal(kind: Kind, data: object, most: int = limits.MESSAGE_BYTES) -> tuple[
         raise FormatError(f"expected a {kind} but got a {found}; check what was sent")
     if len(data) > most:
         raise FormatError(f"the {kind} has {len(data)} bytes, past the limit of {most}")
-    view = memoryview(bytes(data))
-    if len(view) >= OVERHEAD and not 1 <= (version := version_of(view)) <= VERSION:
+    view, newest = memoryview(bytes(data)), kind.newest_version
+    if len(view) >= OVERHEAD and not 1 <= (version := version_of(view)) <= newest:
         raise FormatError(
-            f"the {kind} has format version {version} and this release reads up to {VERSION}: "
+            f"the {kind} has format version {version} and this release reads up to {newest}: "
             "it is damaged, or fhe-compress needs an upgrade here"
         )
     if len(view) < OVERHEAD or zlib.crc32(view[:-4]) != int.from_bytes(view[-4:], "little"):

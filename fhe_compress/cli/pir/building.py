@@ -39,8 +39,8 @@ _prefer = flag(
 @_prefer
 @flag(
     "--format-version",
-    type=click.IntRange(1, frame.VERSION),
-    default=frame.VERSION,
+    type=click.IntRange(1, frame.PIR_VERSION),
+    default=frame.PIR_VERSION,
     help="1 serves clients that read only that version, at 123 to 126 bits of security.",
 )
 @flag("--force", is_flag=True, help="Replace DATABASE even if it is some other file.")
@@ -92,8 +92,8 @@ def upgrade(database: Path, prefer: str | None) -> None:
     """
     store = storage.FileStore(database)
     with store.reading() as old, progress.bar("upgrading") as report:
-        if old.parameters.version == frame.VERSION and not prefer:
-            click.echo(f"{database} already has format version {frame.VERSION}")
+        if old.parameters.version == frame.PIR_VERSION and not prefer:
+            click.echo(f"{database} already has format version {frame.PIR_VERSION}")
             return
         new = old.upgraded(prefer, report)
         store.replace(new)
