@@ -24,7 +24,7 @@ from .plugins.parts import (
     require_restorable,
     small_polynomial,
 )
-from .rlwe.encodings import IntegerEncoding, RealEncoding, RlwePart, SlotValues
+from .rlwe.encodings import IntegerEncoding, Probes, RealEncoding, RlwePart, SlotValues
 from .wire.codec import Reader, Writer
 
 __all__ = [
@@ -42,6 +42,7 @@ __all__ = [
     "Library",
     "LwePart",
     "Phases",
+    "Probes",
     "Reader",
     "RealEncoding",
     "Result",

@@ -9,7 +9,7 @@ from .engine.prepared import PreparedKey
 from .errors import UnsupportedError
 from .kernel import default_threads
 from .plugins import registry
-from .plugins.parts import Result, Selection
+from .plugins.parts import Result, selection_for
 from .wire import frame, response
 
 
@@ -85,8 +85,7 @@ class Compressor:
         )
 
     def _read(self, result: Any, slots: int | Sequence[int] | None) -> Result:
-        selection = Selection(slots, self._key.options.slots)
-        return self._adapter.read(result, self._key.adapter_data, selection)
+        return self._adapter.read(result, self._key.adapter_data, selection_for(self._key, slots))
 
     def _payloads(self, choice: Choice) -> Iterator[tuple[int, bytes]]:
         """The payload in pieces, each with the number of samples that it holds."""

@@ -69,7 +69,7 @@ def _phases(block: Block, keys: KeyRing, version: int) -> Phases:
     if (sample_format := block.sample_format) is None:
         return Phases(np.zeros(0, np.uint64), 2, Fraction(0))
     if sample_format.ring:
-        return _packed_phases(block, sample_format, sample_format.ring, keys)
+        return _packed_phases(block, sample_format, sample_format.ring, keys, version)
     secret, secret_class = (
         keys.secrets[block.label].entries,
         keys.outlines[block.label].secret_class,
@@ -89,9 +89,10 @@ def _phases(block: Block, keys: KeyRing, version: int) -> Phases:
 
 
 def _packed_phases(
-    block: Block, sample_format: SampleFormat, ring: RingFormat, keys: KeyRing
+    block: Block, sample_format: SampleFormat, ring: RingFormat, keys: KeyRing, version: int
 ) -> Phases:
-    secret, own = keys.packing_secret(block.label, ring.dimension), packing_class(ring.dimension)
+    secret = keys.packing_secret(block.label, ring.dimension, version)
+    own = packing_class(ring.dimension)
     modulus, counts = sample_format.digit.modulus, (sample_format.count, ring.capacity)
     if sample_format.scheme == "lattice":
         values = lattice.phases(block.payload, secret, *counts, width(modulus), ring.body_bits)

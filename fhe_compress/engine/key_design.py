@@ -245,10 +245,13 @@ def _needs(expected: Expected, outline: Outline, options: Options) -> list[_Need
     known = options.outputs or next(iter(few), None)
     slots = encoding.slot_count(secret_class.dimension)
     whole, rest = divmod(known or min(_RING_VALUES, slots), slots)
-    wanted = [range(slots)] * whole + [range(rest)] * (rest > 0)
-    shape = Shape(secret_class.dimension, encoding, wanted, b"")
+    probes = min(slots - rest, expected.probes)
+    wanted = [range(slots)] * whole + [range(rest + probes)] * (rest > 0)
+    probe_counts = [0] * whole + [probes] * (rest > 0)
+    shape = Shape(secret_class.dimension, encoding, wanted, b"", probe_counts)
     batch = Batch(shape, expected.moduli, secret_class, options.with_budget(outline.noise_budget))
-    methods = (each for each in blocks.candidates(batch) if not each.keyless_size(shape, 1))
+    every = (each for keyed in (False, True) for each in blocks.candidates(batch, keyed))
+    methods = (each for each in every if not each.keyless_size(shape, 1))
     offered = filter(None, (method.samples(batch) for method in methods))
     is_direct = isinstance(encoding, IntegerEncoding) and not encoding.generator
     needs: list[_Need] = []

@@ -47,8 +47,12 @@ class KeyRing:
     def elgamal(self, version: int = frame.VERSION) -> elgamal.PrivateKey:
         return elgamal.PrivateKey(self._master if version == 1 else self._key_master)
 
-    def packing_secret(self, label: int, dimension: int) -> NDArray[np.int64]:
-        master = derive(32, "packing master", self._key_master, label)
+    def packing_secret(
+        self, label: int, dimension: int, version: int = frame.VERSION
+    ) -> NDArray[np.int64]:
+        """Returns y. Format version 2 took it from a given Paillier key, so factoring opened it."""
+        source = self._key_master if version == 2 else self._master
+        master = derive(32, "packing master", source, label)
         return packing_keys.packing_secret(master, dimension)
 
     def compression_key(self, adapter_data: bytes, options: Options) -> Key:
@@ -66,7 +70,7 @@ class KeyRing:
 
     @cached_property
     def _key_master(self) -> bytes:
-        """What the keys that encrypt a secret come from: the user's own key, if one was given."""
+        """Returns what the ElGamal key comes from: the user's own Paillier key, if there is one."""
         return self._given.derive(32, "given master") if self._given else self._master
 
     def _filled(self, label: int, blank: Entry, degree: int) -> Entry:
@@ -82,7 +86,8 @@ class KeyRing:
 
     def _ring_packing_section(self, label: int, blank: RingPackingSection) -> RingPackingSection:
         own = self.packing_secret(label, blank.parameters.dimension)
-        master = derive(32, "packing key", self._master, self._key_master, label)
+        # The master stands twice, as in version 2, so that one secret has one key in both versions.
+        master = derive(32, "packing key", self._master, self._master, label)
         made = packing_keys.make(blank.parameters, own, self.secrets[label].entries, master)
         return RingPackingSection(blank.parameters, *made)
 

@@ -13,6 +13,7 @@ from ..lattice.samples import Samples
 from ..plugins.parts import LwePart, Result, require_dimension
 from ..rlwe import blocks
 from ..rlwe.batch import Batch, Shape
+from ..rlwe.description import Description
 from ..rlwe.encodings import RlwePart
 from ..rlwe.method import Method
 from ..wire import frame, limits, response
@@ -99,7 +100,7 @@ def choose(result: Result, key: Key) -> list[Choice]:
     choices, effort = [], 0.0
     for options in _blocks(result, key):
         within = [option for option in options if effort + option.effort <= 1]
-        choices.append(_best(within, key.options.scheme))
+        choices.append(_pick(within, key.options.scheme))
         effort += choices[-1].effort
     if len(choices) > limits.BLOCKS or len(result.metadata) > limits.METADATA_BYTES:
         raise UnsupportedError("the result has too many parts; compress it in several calls")
@@ -157,49 +158,77 @@ def _ring_choices(
         require_dimension(part.polynomials.shape[2], dimension)
     if entry.secret_class.level > _WIDEST_RING_SECRET:
         raise FormatError("the compression key is malformed: no RLWE secret is so large")
-    shape = Shape(dimension, first.encoding, [part.wanted for part in parts], key.identifier)
-    _require_count(shape.count)
     options = key.options.with_budget(entry.noise_budget)
-    batch = Batch(shape, first.moduli, entry.secret_class, options, parts, key.version)
-    described = blocks.describe_shape(batch)
-    for method in blocks.candidates(batch, has_key=not entry.is_keyless):
-        keyless_size = sum(blocks.keyless_sizes(method, shape))
-        ring = RingPlan(batch, method, blocks.describe_method(method) + described, keyless_size)
-        if (samples := method.samples(batch)) is None:
-            yield Choice(first.secret, entry, None, None, ring)
-        elif samples.count <= limits.VALUES:
-            for payload in payloads(samples, entry, public):
-                if payload.cost or not method.needs_key:
-                    yield Choice(first.secret, entry, samples, payload, ring)
+    for needing_key in (False,) if entry.is_keyless else (False, True):
+        counts = [_probe_count(part, key.version, needing_key) for part in parts]
+        shape = Shape.of(parts, key.identifier, counts)
+        _require_count(shape.count)
+        batch = Batch(shape, first.moduli, entry.secret_class, options, parts, key.version)
+        described = Description.of(batch).to_bytes(key.version)
+        for method in blocks.candidates(batch, needing_key):
+            keyless_size = sum(blocks.keyless_sizes(method, shape))
+            ring = RingPlan(batch, method, blocks.describe_method(method) + described, keyless_size)
+            if (samples := method.samples(batch)) is None:
+                yield Choice(first.secret, entry, None, None, ring)
+            elif samples.count <= limits.VALUES:
+                for payload in payloads(samples, entry, public):
+                    if payload.cost or not needing_key:
+                        yield Choice(first.secret, entry, samples, payload, ring)
 
 
-def _best(choices: Sequence[Choice], scheme: str) -> Choice:
-    """The first choice is a `trim`; for RLWE it is the whole ciphertext."""
-    whole, keyless = choices[0], [choice for choice in choices if not choice.cost]
-    smallest = min(keyless, key=lambda choice: choice.size)
+def _probe_count(part: RlwePart, version: int, is_keyed: bool) -> int:
+    if version < 3:
+        return 0
+    return len(part.probes.slots[: part.probes.essential if is_keyed else None])
+
+
+def _pick(choices: Sequence[Choice], scheme: str) -> Choice:
+    """Picks one way to send a block. This is the planner's whole policy.
+
+    A scheme that the client names is used wherever it can be. If it cannot, or with "auto", a key
+    is used where it pays. What remains goes by the smallest keyless form. `trim` never uses a key,
+    and `lattice` never uses another scheme's, since both promise to be post-quantum.
+    """
+    smallest = min((choice for choice in choices if not choice.cost), key=lambda each: each.size)
     if scheme == "trim":
         return smallest
-    allowance = _NAMED_ALLOWANCE + PRODUCTS_PER_BYTE * whole.size
-    for name in {"auto": (), "elgamal": ("elgamal", "paillier")}.get(scheme, (scheme,)):
-        # Paillier and ElGamal are used as named, even on LWE samples that are smaller as they are.
-        most = smallest.size if name == "lattice" else whole.size if whole.ring else math.inf
+    if scheme != "auto" and (named := _as_named(choices, scheme, smallest)):
+        return named
+    return smallest if scheme == "lattice" else _paying(choices, smallest)
+
+
+def _as_named(choices: Sequence[Choice], scheme: str, smallest: Choice) -> Choice | None:
+    """Returns the cheapest choice of the named scheme, or of Paillier where ElGamal has none.
+
+    `lattice` must beat the smallest keyless form. Paillier and ElGamal must only beat a whole RLWE
+    ciphertext, and are used even on LWE samples that are smaller as they are.
+    """
+    unrounded = choices[0]
+    allowance = _NAMED_ALLOWANCE + PRODUCTS_PER_BYTE * unrounded.size
+    most = smallest.size if scheme == "lattice" else unrounded.size if unrounded.ring else math.inf
+    for name in ("elgamal", "paillier") if scheme == "elgamal" else (scheme,):
         named = [c for c in choices if c.scheme == name and c.cost <= allowance and c.size <= most]
         if named:
             return min(named, key=_price)
-    if scheme == "lattice":
-        return smallest
-    # A key is used wherever it gives the smaller response, unless its work is out of all proportion
-    # to what it saves over plain rounding.
-    rounded = min(c.size for c in keyless if not (c.ring and c.ring.method.name == "split"))
-    keyed = [
+    return None
+
+
+def _paying(choices: Sequence[Choice], smallest: Choice) -> Choice:
+    """Returns the cheapest choice that is smaller than the smallest keyless one, or else that one.
+
+    A choice is left out if its work is out of all proportion to what it saves over plain rounding.
+    """
+    rounded = min(c.size for c in choices if not (c.cost or (c.ring and c.ring.method.is_split)))
+    paying = [
         choice
         for choice in choices
         if choice.size < smallest.size
         and choice.cost <= PRODUCTS_PER_BYTE * (rounded - choice.size)
     ]
-    return min(keyed, key=_price, default=smallest)
+    return min(paying, key=_price, default=smallest)
 
 
 def _price(choice: Choice) -> tuple[float, int]:
+    """Returns a choice's bytes plus its noticeable work in bytes, and then its work for ties."""
     noticed = max(0, choice.cost - _UNNOTICED_PRODUCTS)
     return choice.size + noticed / PRODUCTS_PER_BYTE, choice.cost

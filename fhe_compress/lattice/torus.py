@@ -70,7 +70,7 @@ class Torus:
     def __sub__(self, other: "Torus") -> "Torus":
         return Torus(self.limbs - other.limbs)
 
-    def __getitem__(self, coefficients: slice) -> "Torus":
+    def __getitem__(self, coefficients: slice | NDArray[np.bool_]) -> "Torus":
         return Torus(self.limbs[:, coefficients])
 
     def shifted(self, places: int) -> NDArray[np.uint64]:

@@ -17,6 +17,7 @@ from ..lattice.samples import Phases, Samples, resolution_for
 from ..rlwe import encryption
 from ..rlwe.encodings import Encoding, RlwePart, SlotValues
 from ..wire import limits
+from ..wire.key import Key
 
 
 @dataclass(frozen=True)
@@ -25,11 +26,13 @@ class Expected:
 
     For LWE, `moduli` is the one modulus and `encoding` the plaintext modulus, or None if only the
     client knows it. `counts` has the number of values in each kind of response, where known.
+    `probes` is how many essential probes an RLWE result has if it does not send all of its slots.
     """
 
     moduli: tuple[int, ...]
     encoding: Encoding | int | None
     counts: Sequence[int] = ()
+    probes: int = 0
 
 
 @dataclass(frozen=True)
@@ -64,13 +67,19 @@ class Secret:
         return sampling.with_phases(self.entries, phases.modulus, noisy)
 
     def encrypt_slots(
-        self, slots: NDArray[Any], encoding: Encoding, moduli: tuple[int, ...], transformed: bool
+        self,
+        slots: NDArray[Any],
+        encoding: Encoding,
+        moduli: tuple[int, ...],
+        transformed: bool,
+        deviation: float = encryption.STANDARD_DEVIATION,
     ) -> NDArray[np.uint64]:
         """A fresh RLWE encryption of a value for every slot, shaped as in `RlwePart`.
 
         The moduli must be the first few of the client's own, and never ones that a server named.
+        `deviation` is that of the noise with which the client's own context encrypts.
         """
-        return encryption.encrypt(self.entries, slots, encoding, moduli, transformed)
+        return encryption.encrypt(self.entries, slots, encoding, moduli, transformed, deviation)
 
 
 @dataclass(frozen=True)
@@ -120,6 +129,8 @@ class Selection:
 
     asked: int | Sequence[int] | None = None
     default: int | None = None
+    is_thrifty: bool = False
+    """Whether the client has asked for fewer bytes, by a key, a precision or a count of slots."""
 
     def among(self, size: int, available: int = 0) -> Sequence[int]:
         """The wanted indices, of a result with `size` values of its own and `available` slots."""
@@ -143,6 +154,15 @@ class Selection:
         """For results that have no slots."""
         if self.asked is not None:
             raise UnsupportedError("slots= is for RLWE results; leave it out for LWE ciphertexts")
+
+
+def selection_for(
+    key: Key, asked: int | Sequence[int] | None, default: int | None = None
+) -> Selection:
+    """Returns the slots to send under this key. `default` stands in if the key names no count."""
+    options = key.options
+    is_thrifty = not key.is_keyless or bool(options.precision or options.slots) or asked is not None
+    return Selection(asked, options.slots or default, is_thrifty)
 
 
 Decoded = Sequence[Phases | SlotValues]

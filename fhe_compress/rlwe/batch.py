@@ -38,8 +38,21 @@ class Shape(Generic[E]):
     dimension: int
     encoding: E
     wanted: Sequence[Sequence[int]]
-    """The wanted slots of each ciphertext."""
+    """The slots that are sent of each ciphertext. Its probes, if it has any, are the last."""
     key_id: bytes
+    probe_counts: Sequence[int] = ()
+    """How many probes each ciphertext has. Methods treat them like any other slot."""
+
+    @classmethod
+    def of(
+        cls, parts: Sequence[RlwePart], key_id: bytes, probe_counts: Sequence[int]
+    ) -> "Shape[Any]":
+        """Returns the shape of a block that has so many of each part's probes."""
+        wanted = [
+            [*part.wanted, *part.probes.slots[:count]] if count else part.wanted
+            for part, count in zip(parts, probe_counts, strict=True)
+        ]
+        return Shape(parts[0].polynomials.shape[2], parts[0].encoding, wanted, key_id, probe_counts)
 
     @cached_property
     def places(self) -> list[tuple[int, int]]:

@@ -14,13 +14,13 @@ from ..wire.codec import Reader, Writer
 from .batch import Batch, Received, Sample, Shape, extract, samples_of
 from .encodings import IntegerEncoding
 from .integer_slots import corrected, read_factor, require_clear_of_ties
-from .method import Method
+from .method import Method, MethodCode
 from .rounding import TAIL
 
 
 @dataclass(frozen=True)
 class Coefficients(Method[IntegerEncoding]):
-    code, name = 3, "coefficients"
+    code, name = MethodCode.COEFFICIENTS, "coefficients"
     factor: int
 
     @classmethod

@@ -1,7 +1,7 @@
 """RLWE ciphertexts and their encodings, as adapters describe them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -68,6 +68,18 @@ Encoding = IntegerEncoding | RealEncoding
 
 
 @dataclass(frozen=True)
+class Probes:
+    """Slots that nobody reads, but that tell `restore` what the rest of a ciphertext holds.
+
+    They stand in order of importance. Keyless methods send them all. Keyed schemes, where a slot
+    costs far more, send the first `essential`. Responses before format version 3 have none.
+    """
+
+    slots: Sequence[int] = ()
+    essential: int = 0
+
+
+@dataclass(frozen=True)
 class RlwePart:
     """One ciphertext with phase c0 + c1*s, of which the slots `wanted` are to be sent.
 
@@ -82,6 +94,7 @@ class RlwePart:
     wanted: Sequence[int]
     noise_scale: float = 0.0
     """For CKKS, a scale below the ciphertext's at which the library's decryption adds noise."""
+    probes: Probes = Probes()
 
     def __post_init__(self) -> None:
         if self.polynomials.shape[:2] != (2, len(self.moduli)) or self.polynomials.ndim != 3:
@@ -104,6 +117,8 @@ class RlwePart:
         slots = self.encoding.slot_count(degree)
         if not self.wanted or not 0 <= min(self.wanted) <= max(self.wanted) < slots:
             raise UnsupportedError(f"slots must name at least one slot, from 0 to {slots - 1}")
+        if not all(0 <= slot < slots for slot in self.probes.slots):
+            raise UnsupportedError(f"a probe must be a slot from 0 to {slots - 1}")
 
 
 @dataclass(frozen=True)
@@ -115,6 +130,12 @@ class SlotValues:
     encoding: Encoding
     towers: int = 0
     """How many moduli the ciphertext had; 0 in format version 1, which does not say."""
+    probes: Mapping[int, Any] = field(default_factory=dict, repr=False)
+    """The value of each probe that was sent, by its slot, in the server's order."""
+    all_slots: NDArray[Any] | None = field(default=None, repr=False)
+    """Every slot's value, where probes were asked for and the response happens to hold them all."""
+    precision: float = 0.0
+    """Beside probes, the error that the client's stated precision allowed in a CKKS value."""
 
     def centred(self) -> NDArray[Any]:
         """The values, with integers taken from -t/2 to t/2."""

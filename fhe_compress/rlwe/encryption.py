@@ -11,7 +11,8 @@ from ..lattice import ntt, residues, sampling
 from . import real_slots
 from .encodings import Encoding, IntegerEncoding, RealEncoding
 
-_DEVIATION = 3.2  # what the homomorphic encryption standard's tables, and both libraries, assume
+STANDARD_DEVIATION = 3.2
+"""The homomorphic encryption standard's tables assume this noise, so we never add less."""
 
 
 def encrypt(
@@ -20,10 +21,13 @@ def encrypt(
     encoding: Encoding,
     moduli: tuple[int, ...],
     transformed: bool,
+    deviation: float,
 ) -> NDArray[np.uint64]:
     """(c0, c1) in the shape (2, towers, N), with a new mask and new noise."""
     dimension, modulus = len(secret), math.prod(moduli)
-    noise = sampling.gaussian(dimension, _DEVIATION)
+    noise = sampling.gaussian(dimension, max(deviation, STANDARD_DEVIATION))
+    if isinstance(encoding, IntegerEncoding):
+        _require_room(int(np.abs(noise).max()), encoding.plaintext_modulus, modulus)
     if isinstance(encoding, RealEncoding):
         phase = _encode_reals(slots, encoding, dimension, modulus) + noise
     elif encoding.low_bits:
@@ -38,6 +42,11 @@ def encrypt(
         pair = residues.subtract(message, ntt.product(mask, own, prime), prime), mask
         out[:, tower] = pair if transformed else list(map(transform.inverse, pair))
     return out
+
+
+def _require_room(noise: int, plain: int, modulus: int) -> None:
+    if 2 * plain * (noise + 1) >= modulus:
+        raise UnsupportedError("the result's level has no room for fresh noise; use decrypt")
 
 
 def _encode_integers(slots: NDArray[Any], encoding: IntegerEncoding) -> NDArray[Any]:

@@ -23,7 +23,7 @@ from ..wire.codec import Reader, Writer
 from .batch import Batch, Received, Sample, Shape, samples_of
 from .encodings import IntegerEncoding
 from .integer_slots import corrected, read_factor
-from .method import CHECK_BITS, Method
+from .method import CHECK_BITS, Method, MethodCode
 
 _DEFAULT_NOISE_BUDGET = 8.0  # the least at which digits in base 3 fit a ring of dimension 16384
 _MOST_DIGITS = 64
@@ -35,7 +35,7 @@ _LEAST_PEAK, _MOST_PEAK = 4, 6
 
 @dataclass(frozen=True)
 class Gadget(Method[IntegerEncoding]):
-    code, name = 4, "gadget"
+    code, name = MethodCode.GADGET, "gadget"
     needs_key = True
     digits: int
     factor: int
@@ -121,7 +121,7 @@ class Gadget(Method[IntegerEncoding]):
         if expected != sums.tolist():
             raise CheckError(
                 "the result has less noise budget than the compression key assumes; "
-                "make the key with a lower noise_budget= (0 sends results keyless)"
+                "make the compression key with a lower noise_budget= (0 sends results keyless)"
             )
         return shape.split(corrected(values, self.factor, plain))
 

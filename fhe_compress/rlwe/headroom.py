@@ -7,23 +7,55 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..lattice.noise import SecretClass
+from ..lattice.torus import Torus
 from ..wire.options import Options
-from . import real_slots
+from . import real_scaled, real_slots
 from .batch import Batch, Shape
-from .encodings import IntegerEncoding, RlwePart
+from .encodings import IntegerEncoding, RealEncoding, RlwePart
+
+# Noise is as large in real parts as in imaginary ones. More than so many times as much is data.
+_NOISE_IMBALANCE = 4
 
 
-def measure(part: RlwePart, secret: NDArray[Any]) -> float:
-    """The noise budget in bits of an integer ciphertext, or the largest slot of a CKKS one."""
-    encoding = part.encoding
-    shape: Shape[Any] = Shape(len(secret), encoding, [part.wanted], b"")
-    batch = Batch(shape, part.moduli, SecretClass.of(secret), Options(), [part])
-    multiplier = encoding.on_torus(batch.modulus)[0] if isinstance(encoding, IntegerEncoding) else 1
-    c0, c1 = batch.torus(0, multiplier, batch.modulus.bit_length() + 32)
-    phase = c0 + c1.times(secret)
-    if isinstance(encoding, IntegerEncoding):
-        noise = np.abs(phase.scaled(encoding.plaintext_modulus)[1]).max()
+class Headroom:
+    """The exact phase of one ciphertext, and the figures that `tune` takes from it."""
+
+    def __init__(self, part: RlwePart, secret: NDArray[Any]) -> None:
+        self._batch = batch = Batch(
+            Shape.of([part], b"", [0]), part.moduli, SecretClass.of(secret), Options(), [part]
+        )
+        is_integer = isinstance(part.encoding, IntegerEncoding)
+        multiplier = batch.shape.encoding.on_torus(batch.modulus)[0] if is_integer else 1
+        c0, c1 = batch.torus(0, multiplier, batch.modulus.bit_length() + 32)
+        self._phase: Torus = c0 + c1.times(secret)
+
+    def noise_budget(self) -> float:
+        """Returns the bits between an integer ciphertext's largest noise and half a step."""
+        noise = np.abs(self._phase.scaled(self._batch.shape.encoding.plaintext_modulus)[1]).max()
         return -math.log2(max(2 * noise, 2.0**-1000))
-    used = phase.centred()[:, :: real_slots.stride_of(shape)]
-    coefficients = real_slots.coefficients_of(used, phase.precision, real_slots.period_of(batch))
-    return float(np.abs(real_slots.evaluate(coefficients, encoding, range(encoding.slots))).max())
+
+    def largest_slot(self) -> float:
+        """Returns the size of the largest slot of a CKKS ciphertext."""
+        encoding: RealEncoding = self._batch.shape.encoding
+        used = self._coefficients()[:: real_slots.stride_of(self._batch.shape)]
+        return float(np.abs(real_slots.evaluate(used, encoding, range(encoding.slots))).max())
+
+    def least_precision(self) -> float | None:
+        """Returns the finest precision at which sparse slots pass the check of `real_scaled`.
+
+        The coefficients that no slot depends on show the noise. There is no figure if the slots
+        are not sparse enough, or if those coefficients hold data.
+        """
+        stride = real_slots.stride_of(self._batch.shape)
+        if stride < real_scaled.LEAST_STRIDE:
+            return None
+        others = self._coefficients()
+        others[::stride] = 0
+        real, imaginary = (np.abs(others[1:] + sign * others[:0:-1]).max() for sign in (-1, 1))
+        if not real <= _NOISE_IMBALANCE * imaginary:
+            return None
+        return real_scaled.least_precision(self._batch, float(np.abs(others).max()))
+
+    def _coefficients(self) -> NDArray[np.float64]:
+        period = real_slots.period_of(self._batch)
+        return real_slots.coefficients_of(self._phase.centred(), self._phase.precision, period)

@@ -24,13 +24,13 @@ from . import integer_slots
 from .batch import Batch, Received, Shape
 from .encodings import IntegerEncoding
 from .integer_slots import corrected, read_factor, require_clear_of_ties
-from .method import Method
+from .method import Method, MethodCode, since
 from .rounding import EDGE, WIDEST_COARSE, Widths, coarsest_widths
 
 
 @dataclass(frozen=True)
 class IntegerSplit(Method[IntegerEncoding]):
-    code, name, since = 7, "split", 2
+    code, name, versions = MethodCode.INTEGER_SPLIT, "split", since(2)
     widths: Widths
     """Of the fractions."""
     factor: int
@@ -51,6 +51,10 @@ class IntegerSplit(Method[IntegerEncoding]):
     def write(self, out: Writer) -> None:
         self.widths.write(out)
         out.number(self.factor)
+
+    @property
+    def is_split(self) -> bool:
+        return True
 
     def suits(self, shape: Shape[Any]) -> bool:
         return isinstance(shape.encoding, IntegerEncoding) and bool(shape.encoding.generator)

@@ -13,7 +13,7 @@ from . import integer_slots
 from .batch import Batch, Received, Shape
 from .encodings import IntegerEncoding
 from .integer_slots import read_factor
-from .method import Method
+from .method import Method, MethodCode
 from .rounding import Widths
 
 # Rounding moves a coefficient by a deviation of 2^-9 of a decoding step. The client sees all the
@@ -23,7 +23,8 @@ _DEVIATION_BITS = 9
 
 @dataclass(frozen=True)
 class IntegerTrim(Method[IntegerEncoding]):
-    code, name = 1, "trimmed"
+    code, name = MethodCode.INTEGER_TRIM, "trimmed"
+    gives_all_slots = True
     widths: Widths
     factor: int
     """What undoes BGV's move to BFV's form, and the library's own correction."""

@@ -6,6 +6,7 @@ rung has a level so low that it does not wrap, and each rung unwraps the next. C
 random sums of the values. `ladder_design` derives the levels and the count of checks.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -25,7 +26,7 @@ from .batch import Batch, Received, Sample, Shape, samples_of
 from .encodings import RealEncoding
 from .ladder_design import Design
 from .ladder_weights import Weights
-from .method import CHECK_BITS, Method
+from .method import CHECK_BITS, Method, MethodCode
 from .real_slots import off_by, parts_of, period_of
 
 # Of one ciphertext. More would take seconds to save little, and give up the keyless methods' range.
@@ -34,7 +35,7 @@ _MOST_SLOTS = 512
 
 @dataclass(frozen=True)
 class Ladder(Method[RealEncoding]):
-    code, name = 5, "ladder"
+    code, name = MethodCode.LADDER, "ladder"
     needs_key = True
     design: Design
     resolution: int = 0  # the server's alone
@@ -68,7 +69,7 @@ class Ladder(Method[RealEncoding]):
 
     def samples(self, batch: Batch[RealEncoding]) -> Samples:
         shape, period, levels = batch.shape, period_of(batch), self._levels()
-        parts, rungs = parts_of(shape.encoding), self.design.rungs
+        parts, rungs, numbers = parts_of(shape.encoding), self.design.rungs, _numbers(shape)
         # The largest weights are a check's: the last level's, summed over a ciphertext's values.
         summed = max(map(len, shape.wanted)) * parts
         weight_bits = math.ceil(Fraction(levels[-1]) * period * summed).bit_length() + 1
@@ -76,30 +77,23 @@ class Ladder(Method[RealEncoding]):
 
         @lru_cache(maxsize=1)
         def rung_weights(number: int) -> list[WeightVector]:
-            _, slot = shape.places[number // parts]
-            return weights.of_slot((slot, bool(number % parts), tuple(levels)), number)
+            return weights.of_slot((*numbers[number][1:], tuple(levels)), number)
 
         @cache
         def checks() -> list[Sample]:
             mixes = np.array([self._mix(shape, check) for check in range(self.design.checks)])
-            factors = shape.split(mixes.T.reshape(shape.count, parts, -1))
             terms = (
-                [
-                    (slot, bool(part), tuple(mix[part].tolist()))
-                    for slot, mix in zip(slots, own, strict=True)
-                    for part in range(parts)
-                ]
-                for slots, own in zip(shape.wanted, factors, strict=True)
+                [(*numbers[at][1:], tuple(mixes[:, at].tolist())) for at in run]
+                for _, run in itertools.groupby(range(len(numbers)), lambda at: numbers[at][0])
             )
             each = (weights.of_sums(own, index) for index, own in enumerate(terms))
             return batch.weighted_sums(1, weight_bits, self.resolution, each)
 
         def sample(at: int) -> Sample:
             number, rung = divmod(at, rungs)
-            if number >= _real_count(shape):
-                return checks()[at - _real_count(shape) * rungs]
-            index, _ = shape.places[number // parts]
-            weigher = batch.weigher(index, 1, weight_bits, self.resolution)
+            if number >= len(numbers):
+                return checks()[at - len(numbers) * rungs]
+            weigher = batch.weigher(numbers[number][0], 1, weight_bits, self.resolution)
             return weigher.sample(rung_weights(number)[rung])
 
         return samples_of(
@@ -115,7 +109,8 @@ class Ladder(Method[RealEncoding]):
             expected = sum(factor * number for factor, number in zip(mix, numbers, strict=True))
             if abs(off_by(phase - expected)) > self.design.tolerance:
                 raise real_slots.beyond_range()
-        values = np.array([float(number) for number in numbers])
+        values = np.zeros(shape.count * parts_of(shape.encoding))
+        values[_is_sent(shape).reshape(-1)] = [float(number) for number in numbers]
         return shape.split(values.view(np.complex128) if shape.encoding.is_complex else values)
 
     def _levels(self) -> list[float]:
@@ -138,4 +133,22 @@ def unwrap(levels: Sequence[Fraction], phases: Iterator[Fraction]) -> Fraction:
 
 
 def _real_count(shape: Shape[RealEncoding]) -> int:
-    return shape.count * parts_of(shape.encoding)
+    unsent = sum(shape.probe_counts) * shape.encoding.is_complex
+    return shape.count * parts_of(shape.encoding) - unsent
+
+
+def _is_sent(shape: Shape[RealEncoding]) -> NDArray[np.bool_]:
+    """Marks the real and imaginary parts that are sent, with a row for each slot.
+
+    A complex probe is there to show the noise of real data, so it sends only its imaginary part.
+    """
+    marks = np.ones((shape.count, parts_of(shape.encoding)), bool)
+    ends = itertools.accumulate(map(len, shape.wanted))
+    for end, count in zip(ends, shape.probe_counts, strict=False):
+        marks[end - count : end, 0] = not shape.encoding.is_complex
+    return marks
+
+
+def _numbers(shape: Shape[RealEncoding]) -> list[tuple[int, int, bool]]:
+    """Returns the ciphertext and slot of each real number that is sent, and if it is imaginary."""
+    return [(*shape.places[at], bool(part)) for at, part in np.argwhere(_is_sent(shape)).tolist()]

@@ -34,8 +34,8 @@ _MOST_TOLERANCE = 0.25
 # With no range stated: the slots' root mean square is taken to be at least 1,024, and grows with
 # the period for as long as mixing stays within 2^-11. A wanted slot may be 4 times as large.
 _LEAST_DEFAULT_RMS, _PERIODS_PER_RMS, _PEAK = 1024, 1024, 4
-# Each 7 bits more take another sample a value. By format version: the first has shorter ladders.
-_WIDEST_DEFAULT_RMS = {1: 1 << 20, 2: 1 << 32}
+# Each 7 bits more take another sample a value. Format version 1 has shorter ladders.
+_WIDEST_DEFAULT_RMS_V1, _WIDEST_DEFAULT_RMS = 1 << 20, 1 << 32
 
 
 @dataclass(frozen=True)
@@ -91,9 +91,8 @@ def _bounds(batch: Batch[RealEncoding]) -> tuple[float, float]:
     """The root mean square of all slots, and the size of a wanted one."""
     if stated := batch.options.value_range:
         return stated, stated
-    roomy = float(
-        min(period_of(batch) / _PERIODS_PER_RMS, Fraction(_WIDEST_DEFAULT_RMS[batch.version]))
-    )
+    widest = _WIDEST_DEFAULT_RMS_V1 if batch.version == 1 else _WIDEST_DEFAULT_RMS
+    roomy = float(min(period_of(batch) / _PERIODS_PER_RMS, Fraction(widest)))
     rms = max(_LEAST_DEFAULT_RMS, roomy)
     return rms, _PEAK * rms
 

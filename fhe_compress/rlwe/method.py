@@ -1,11 +1,13 @@
 """What every way of sending a block has in common."""
 
+import enum
 from collections.abc import Iterator
 from typing import Any, ClassVar, Generic, TypeVar
 
 from numpy.typing import NDArray
 
 from ..lattice.samples import Samples
+from ..wire import frame
 from ..wire.codec import Reader, Writer
 from .batch import Batch, Received, Shape
 from .encodings import Encoding
@@ -16,19 +18,39 @@ CHECK_BITS = 30
 """A response with a wrong value passes its checks once in 2 to this power."""
 
 
-class Method(Generic[E]):
-    """A block is sent as keyless bytes, as LWE samples, or as both."""
+class MethodCode(enum.IntEnum):
+    """The number by which a response names its method."""
 
-    code: ClassVar[int]
+    WHOLE = 0
+    INTEGER_TRIM = 1
+    REAL_TRIM_V1 = 2
+    COEFFICIENTS = 3
+    GADGET = 4
+    LADDER = 5
+    WINDOWS_V1 = 6
+    INTEGER_SPLIT = 7
+    REAL_SPLIT = 8
+    REAL_TRIM = 9
+    WINDOWS = 10
+    REAL_SCALED = 11
+
+
+class Method(Generic[E]):
+    """A method sends a block as keyless bytes, as LWE samples, or as both."""
+
+    code: ClassVar[MethodCode]
     name: ClassVar[str]
-    since: ClassVar[int] = 1
-    """The first format version that has the method."""
+    """The name that `inspect` shows."""
+    versions: ClassVar[range] = range(1, frame.VERSION + 1)
+    """The format versions that have the method."""
     needs_key: ClassVar[bool] = False
     """Whether it takes so many samples that they are worth sending only under a key."""
+    gives_all_slots: ClassVar[bool] = False
+    """Whether what it sends is the same whichever slots are wanted, and so holds them all."""
 
     @classmethod
     def candidates(cls, batch: Batch[E]) -> Iterator["Method[E]"]:
-        """The settings of this method that keep within the client's bounds."""
+        """Yields the settings of this method that keep within the client's bounds."""
         raise NotImplementedError
 
     @classmethod
@@ -38,16 +60,21 @@ class Method(Generic[E]):
     def write(self, out: Writer) -> None:
         raise NotImplementedError
 
+    @property
+    def is_split(self) -> bool:
+        """Whether the server does part of the decryption, where other methods only round."""
+        return False
+
     def suits(self, shape: Shape[Any]) -> bool:
-        """Whether a server may use this method on such a block."""
+        """Tells whether a server may use this method on such a block."""
         raise NotImplementedError
 
     def decode(self, block: Received[E]) -> list[NDArray[Any]]:
-        """The wanted slots of each ciphertext."""
+        """Returns the wanted slots of each ciphertext."""
         raise NotImplementedError
 
     def keyless_size(self, shape: Shape[E], wanted: int) -> int:
-        """The bytes for one ciphertext, of which so many slots are wanted."""
+        """Returns the keyless bytes of one ciphertext, of which so many slots are wanted."""
         return 0
 
     def keyless(self, batch: Batch[E], index: int) -> bytes:
@@ -58,3 +85,8 @@ class Method(Generic[E]):
 
     def samples(self, batch: Batch[E]) -> Samples | None:
         return None
+
+
+def since(version: int) -> range:
+    """Returns the format versions from this one to the newest."""
+    return range(version, frame.VERSION + 1)

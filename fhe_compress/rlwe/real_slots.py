@@ -88,18 +88,37 @@ def off_by(value: Fraction) -> Fraction:
     return value - round(value)
 
 
+def mirrored(high: Limbs) -> Limbs:
+    """From the second half of 2n coefficients, returns 0 and then m[2n - k] for 0 < k < n."""
+    return np.hstack([np.zeros((len(high), 1), np.int64), high[:, :0:-1]])
+
+
+def folded(coefficients: Limbs) -> Limbs:
+    """Returns 2n coefficients whose slots have the same real parts: m[k] - m[2n - k], then zeros.
+
+    The differences are taken before any double is made, since their terms may be far larger.
+    """
+    low, high = np.hsplit(coefficients, 2)
+    differences = limbs.balance(limbs.extend(low - mirrored(high), above=1))
+    return np.hstack([differences, np.zeros_like(differences)])
+
+
 def beyond_range() -> CheckError:
     return CheckError(
         "the result's slots, unwanted ones included, are larger than the compression key assumes; "
-        "make the key with a larger value_range=, or with exact=True"
+        "make the compression key with a larger value_range=, or with exact=True"
+    )
+
+
+def nearly_full() -> CheckError:
+    return CheckError(
+        "the result's values nearly fill its modulus, so rounding may have wrapped them; leave "
+        "the result another level, or make the compression key with a larger value_range= or "
+        "with exact=True"
     )
 
 
 def require_clear_of_wrap(phase: NDArray[np.float64], reach: float) -> None:
     """Rounding may have moved each coefficient by up to `reach`. It must not have wrapped."""
     if np.abs(phase).max() > 0.5 - reach:
-        raise CheckError(
-            "the result's values nearly fill its modulus, so rounding may have wrapped them; leave "
-            "the result another level, or make the compression key with a larger value_range= or "
-            "with exact=True"
-        )
+        raise nearly_full()

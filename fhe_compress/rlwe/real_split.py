@@ -3,7 +3,10 @@
 With n slots in a ring of dimension N, a slot has N / 2n *copies*: its value at each root of
 X^N + 1 above its own root of X^2n + 1. The library's decoding takes their mean, which divides the
 noise by the root of their number. So the library's own value takes d1 at all the copies, and that
-pays only where they are few. A stated precision allows a handful to stand for all.
+pays only where they are few.
+
+Servers of format version 2 could let a handful of copies stand for all. That is wrong where the
+copies differ, so such responses are still read but no longer made.
 """
 
 from collections.abc import Iterator
@@ -18,7 +21,7 @@ from ..wire.codec import Reader, Writer
 from . import real_slots
 from .batch import Batch, Received, Shape
 from .encodings import RealEncoding
-from .method import Method
+from .method import Method, MethodCode, since
 from .real_slots import parts_of, precision_of, stride_of
 from .split_values import Roots, SplitValues
 
@@ -32,7 +35,7 @@ _FREEDOM, _STUDENT_TAIL = 6, 64
 
 @dataclass(frozen=True)
 class RealSplit(Method[RealEncoding]):
-    code, name, since = 8, "split", 2
+    code, name, versions = MethodCode.REAL_SPLIT, "split", since(2)
     values: SplitValues
     tolerance: float
     """0 if every copy of a slot is sent. Else the error that a handful's mean may have."""
@@ -46,9 +49,6 @@ class RealSplit(Method[RealEncoding]):
         finer = deviation / (1 << _EXTRA_BITS)
         if values := SplitValues.design(batch, deviation if stated else finer, stride):
             yield cls(values, 0)
-        is_sparse = stride > _handful(batch.shape.encoding)
-        if stated and is_sparse and (values := SplitValues.design(batch, finer, 1)):
-            yield cls(values, stated)
 
     @classmethod
     def read(cls, body: Reader) -> "RealSplit":
@@ -58,6 +58,10 @@ class RealSplit(Method[RealEncoding]):
     def write(self, out: Writer) -> None:
         self.values.write(out)
         out.number(1).real(self.tolerance) if self.tolerance else out.number(0)
+
+    @property
+    def is_split(self) -> bool:
+        return True
 
     def suits(self, shape: Shape[Any]) -> bool:
         return isinstance(shape.encoding, RealEncoding) and (

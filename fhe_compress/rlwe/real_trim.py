@@ -1,9 +1,9 @@
 """All slots of CKKS: the ciphertext without the bits that cannot matter.
 
 - **Low bits** go, down to the precision.
-- **High bits** go if the modulus has more room than the range: the ciphertext is multiplied by an
-  integer, which shortens the period. A value past the range then wraps unseen, so a few slots also
-  travel by split decryption, which is exact, and must agree.
+- **High bits** go only for a key of format version 2; later ones have `real_scaled` for that. The
+  ciphertext is multiplied by an integer, which shortens the period. A value past the range then
+  wraps unseen, so a few slots also travel by split decryption, which is exact, and must agree.
 - **Of c0**, only the 2n coefficients that n slots depend on are sent. Real parts depend on just
   the n differences m[k] - m[2n - k], which halves that again.
 """
@@ -24,7 +24,7 @@ from ..wire.codec import Reader, Writer
 from . import real_slots
 from .batch import Batch, Received, Shape
 from .encodings import RealEncoding
-from .method import CHECK_BITS, Method
+from .method import CHECK_BITS, Method, MethodCode, since
 from .real_slots import parts_of, period_of, precision_of, stride_of
 from .rounding import Widths
 from .split_values import Roots, SplitValues
@@ -43,7 +43,8 @@ _CHECKS = math.ceil(CHECK_BITS / -math.log2(2 * _CHECK_TOLERANCE))
 
 @dataclass(frozen=True)
 class RealTrim(Method[RealEncoding]):
-    code, name, since = 9, "trimmed", 2
+    code, name, versions = MethodCode.REAL_TRIM, "trimmed", since(2)
+    gives_all_slots = True
     widths: Widths
     period: float
     """After the multiplication."""
@@ -57,7 +58,8 @@ class RealTrim(Method[RealEncoding]):
         full, precision = period_of(batch), precision_of(batch)
         deviation = precision / (real_slots.SLOT_TAIL * math.sqrt(batch.shape.encoding.slots))
         value_range = batch.options.value_range or real_slots.KEYLESS_RANGE
-        for multiplier in sorted({1, max(1, full // Fraction(_PERIODS_PER_RANGE * value_range))}):
+        room = full // Fraction(_PERIODS_PER_RANGE * value_range) if batch.version == 2 else 1
+        for multiplier in sorted({1, max(1, room)}):
             if abs(real_slots.log2(full / multiplier)) >= 900:  # a double could not name it
                 continue
             period, check, allowed = float(full / multiplier), None, deviation
@@ -100,7 +102,7 @@ class RealTrim(Method[RealEncoding]):
         if not shape.encoding.is_complex:
             # What rounding takes off m[2n - k] comes off m[k] too, which keeps their difference.
             lost = high.rounding_error(high_bits) if high_bits else high
-            low = low - Torus(_mirrored(lost.limbs))
+            low = low - Torus(real_slots.mirrored(lost.limbs))
         pieces = [low.to_bytes(self.widths.c0), high.to_bytes(high_bits) if high_bits else b""]
         pieces.append(c1.to_bytes(self.widths.c1))
         if self.check:
@@ -140,7 +142,7 @@ class RealTrim(Method[RealEncoding]):
 
     def _centred(self, phase: Torus, block: Received[RealEncoding]) -> Limbs:
         """2n coefficients over the reals, whose slots are the result's."""
-        slots, is_complex = block.shape.encoding.slots, block.shape.encoding.is_complex
+        is_complex = block.shape.encoding.is_complex
         if not self.check:
             reach = self.widths.reach(block.secret_class)
             reach += 0 if is_complex else 2.0 ** -(_MIRROR_BITS + 1)
@@ -148,17 +150,8 @@ class RealTrim(Method[RealEncoding]):
         centred = phase.centred()
         if is_complex:
             return centred
-        # The differences are taken before any double is made, since their terms are far larger.
-        differences = centred[:, :slots] - _mirrored(centred[:, slots:])
-        if self.check:
-            differences = Torus(differences).centred()
-        differences = limbs.balance(limbs.extend(differences, above=1))
-        return np.hstack([differences, np.zeros_like(differences)])
-
-
-def _mirrored(high: Limbs) -> Limbs:
-    """From the second half of 2n coefficients: 0, and then m[2n - k] for k from 1 to n - 1."""
-    return np.hstack([np.zeros((len(high), 1), np.int64), high[:, :0:-1]])
+        differences = real_slots.folded(centred)
+        return Torus(differences[:-1]).centred() if self.check else differences
 
 
 def _check_roots(shape: Shape[RealEncoding], index: int) -> tuple[list[int], Roots]:

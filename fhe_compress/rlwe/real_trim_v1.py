@@ -24,7 +24,7 @@ from ..wire.codec import Reader, Writer
 from . import real_slots
 from .batch import Batch, Received, Sample, Shape, samples_of
 from .encodings import RealEncoding
-from .method import Method
+from .method import Method, MethodCode
 from .real_slots import off_by, period_of, precision_of, stride_of
 from .rounding import Widths
 
@@ -39,14 +39,14 @@ _CHECK_ERROR_BITS = 14
 
 @dataclass(frozen=True)
 class RealTrimV1(Method[RealEncoding]):
-    code, name = 2, "trimmed"
+    code, name, versions = MethodCode.REAL_TRIM_V1, "trimmed", range(1, 2)
     widths: Widths
     period: float
     multiplier: int
 
     @classmethod
     def candidates(cls, batch: Batch[RealEncoding]) -> Iterator["RealTrimV1"]:
-        if batch.options.exact or batch.version > 1:
+        if batch.options.exact:
             return
         shape, full = batch.shape, period_of(batch)
         deviation = precision_of(batch) / (real_slots.SLOT_TAIL * math.sqrt(shape.encoding.slots))

@@ -17,12 +17,13 @@ from ..wire.codec import Reader, Writer
 from . import integer_slots, real_slots
 from .batch import Batch, Received, Shape
 from .encodings import Encoding, IntegerEncoding, are_moduli
-from .method import Method
+from .method import Method, MethodCode
 
 
 @dataclass(frozen=True)
 class Whole(Method[Encoding]):
-    code, name = 0, "whole"
+    code, name = MethodCode.WHOLE, "whole"
+    gives_all_slots = True
     moduli: tuple[int, ...]
 
     @classmethod

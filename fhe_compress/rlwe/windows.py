@@ -22,7 +22,7 @@ from .batch import Batch, Received, Sample, Shape, extract, samples_of
 from .encodings import RealEncoding
 from .ladder import unwrap
 from .ladder_design import RESOLUTION_BITS
-from .method import Method
+from .method import Method, MethodCode, since
 from .real_slots import off_by, parts_of, period_of, precision_of, stride_of
 from .rounding import TAIL
 
@@ -34,8 +34,8 @@ _OVERLAP_BITS = 4
 
 @dataclass(frozen=True)
 class Windows(Method[RealEncoding]):
-    code, name, since = 10, "windows", 2
-    needs_key = True
+    code, name, versions = MethodCode.WINDOWS, "windows", since(2)
+    needs_key = gives_all_slots = True
     period: float
     step: int
     windows: int
@@ -106,11 +106,11 @@ class WindowsV1(Windows):
     that kind are read, but only complex ones are made.
     """
 
-    code, since = 6, 1
+    code, versions = MethodCode.WINDOWS_V1, range(1, 2)
 
     @classmethod
     def candidates(cls, batch: Batch[RealEncoding]) -> Iterator[Windows]:
-        if batch.version == 1 and batch.shape.encoding.is_complex:
+        if batch.shape.encoding.is_complex:
             yield from super().candidates(batch)
 
     def _sent(self, encoding: RealEncoding) -> int:

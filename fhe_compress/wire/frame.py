@@ -7,7 +7,7 @@ from ..errors import FormatError
 from . import limits
 from .codec import Reader
 
-VERSION = 2
+VERSION = 3
 """The newest format version of keys and responses. Every earlier one is read too."""
 PIR_VERSION = 2
 """The same for ZipPIR. It rises only when ZipPIR changes, so that released clients read on."""

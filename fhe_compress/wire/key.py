@@ -75,6 +75,10 @@ class Key:
     def is_keyless(self) -> bool:
         return all(entry.is_keyless for entry in self.entries.values())
 
+    @property
+    def is_post_quantum(self) -> bool:
+        return not any(entry.paillier or entry.elgamal for entry in self.entries.values())
+
     def marker(self) -> "Key":
         """The same without any encryption of a secret: all that keyless responses need."""
         if self.is_keyless or self.version == 1:

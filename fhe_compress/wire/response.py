@@ -80,7 +80,8 @@ def salted(response: bytes, salt: int) -> bytes:
     """Other bytes that mean the same: a last block is empty, with a 32-bit salt as its label."""
     identifier, body = frame.unseal(frame.Kind.RESPONSE, response)
     ending = block_opening(salt, None) + format_header(None, 0, 0)
-    return frame.seal(frame.Kind.RESPONSE, identifier, body.raw(body.remaining), ending)
+    pieces, version = (body.raw(body.remaining), ending), frame.version_of(response)
+    return frame.seal(frame.Kind.RESPONSE, identifier, *pieces, version=version)
 
 
 def opening(metadata: bytes) -> bytes:

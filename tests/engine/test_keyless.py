@@ -10,6 +10,7 @@ from fhe_compress.lattice import ntt
 from fhe_compress.rlwe.encodings import IntegerEncoding, RealEncoding
 from fhe_compress.rlwe.integer_split import IntegerSplit
 from fhe_compress.rlwe.integer_trim import IntegerTrim
+from fhe_compress.rlwe.real_scaled import RealScaled
 from fhe_compress.rlwe.real_split import RealSplit
 from fhe_compress.rlwe.real_trim import RealTrim
 from fhe_compress.rlwe.whole import Whole
@@ -85,38 +86,22 @@ def test_split_decryption_has_no_range_but_the_moduluss(towers):
     assert np.abs(found.imag).max() < 1e-11  # which a double could not tell beside the real parts
 
 
+@pytest.mark.parametrize(("kind", "version"), [(RealTrim, 2), (RealScaled, 3)])
 @pytest.mark.parametrize("slots", [32, 2])
-def test_a_full_vector_has_room_to_two_to_the_53(slots):
+def test_a_full_vector_has_room_to_two_to_the_53(kind, version, slots):
     for size, fits in ((2.0**53, True), (2.0**62, False), (2.0**90, False)):
         for values in (
             np.full(slots, size),
             size * RANDOM.choice([-1, 1], slots),
             size * np.eye(slots)[1],
         ):
-            batch = ckks_batch(values, PRIMES, range(slots), 0)
-            *_, method = RealTrim.candidates(batch)
-            assert method.check
+            batch = ckks_batch(values, PRIMES, range(slots), 0, version=version)
+            *_, method = kind.candidates(batch)
             if fits:
                 assert carry(method, batch) == pytest.approx(values, abs=size * 1e-14)
             else:
                 with pytest.raises(fc.CheckError, match="value_range"):
                     carry(method, batch)
-
-
-def test_a_handful_of_copies_stands_for_all_only_within_a_stated_precision():
-    values = np.array([1.5 + 0j, -2])
-    assert [
-        each.tolerance for each in RealSplit.candidates(ckks_batch(values, PRIMES, [0], 0))
-    ] == [0]
-    for noise, passes in ((2**10, True), (2**20, False)):
-        phase = encode(values) + RANDOM.integers(-noise, noise, DIMENSION)
-        batch = batch_of(phase, PRIMES, RealEncoding(SCALE, 5, 2, True), [0, 1], 0, precision=1e-6)
-        *_, method = RealSplit.candidates(batch)
-        if passes:
-            assert carry(method, batch) == pytest.approx(values, abs=1e-6)
-        else:
-            with pytest.raises(fc.CheckError, match="precision"):
-                carry(method, batch)
 
 
 @pytest.mark.parametrize("kind", ["binary", "ternary"])

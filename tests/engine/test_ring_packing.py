@@ -74,8 +74,9 @@ def test_keys_are_derived_and_no_seed_serves_two_of_them():
         client = fc.Client(Instance(630, 2**64, 32, seed=seed).secret, scheme="lattice", **options)
         return Key.from_bytes(client.compression_key()).entries[0].ring_packing
 
-    assert section(0) == section(0)
-    others = section(0), section(1), section(0, outputs=40), section(0, paillier_key=phe_key())
+    # A given Paillier key plays no part, so factoring it opens nothing.
+    assert section(0) == section(0) == section(0, paillier_key=phe_key())
+    others = section(0), section(1), section(0, outputs=40)
     assert len({each.seed for each in others}) == len(others)
 
 

@@ -124,6 +124,6 @@ def test_windows_keep_noise_that_is_not_real():
         batch = batch_of(
             encode(values), PRIMES[:1], RealEncoding(SCALE, 5, 4), range(4), 0, version
         )
-        methods = [each for each in blocks.candidates(batch) if isinstance(each, Windows)]
+        methods = [each for each in blocks.candidates(batch, True) if isinstance(each, Windows)]
         assert bool(methods) == (version == 2)
     assert carry(methods[0], batch) == pytest.approx(values.real, rel=0, abs=1e-10)

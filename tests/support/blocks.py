@@ -32,12 +32,12 @@ def roots(slots=DIMENSION // 2):
     return out
 
 
-def batch_of(phase, moduli, encoding, wanted, seed, version=2, **options):
+def batch_of(phase, moduli, encoding, wanted, seed, version=3, **options):
     random, modulus = np.random.default_rng(seed), math.prod(moduli)
     c1 = np.array([int.from_bytes(random.bytes(32), "little") % modulus for _ in phase], object)
     c0 = phase - negacyclic(c1, SECRET, modulus)
     towers = np.array([[c % prime for prime in moduli] for c in (c0, c1)]).astype(np.uint64)
-    shape = Shape(DIMENSION, encoding, [wanted], random.bytes(8))
+    shape = Shape(DIMENSION, encoding, [wanted], random.bytes(8), [0])
     part = RlwePart(0, moduli, towers, False, encoding, wanted)
     return Batch(shape, moduli, CLASS, Options(**options), [part], version)
 
