@@ -3,6 +3,7 @@
 UV := .venv/tools/bin/uv
 MAIN := .venv/main/bin
 NEWEST := .venv/newest/bin
+OLDEST_OPENFHE := .venv/openfhe-1.5
 PYTHON ?= python3
 # uv compiles no bytecode, and without any, each import of Concrete takes ten seconds.
 unexport PYTHONDONTWRITEBYTECODE
@@ -11,8 +12,8 @@ INSTALL := $(UV) pip install --quiet --config-settings-package \
 	fhe-compress:cmake.define.FHE_COMPRESS_REQUIRE_KERNEL=ON
 PINNED := $(INSTALL) --constraint constraints.txt
 
-.PHONY: demo test test-newest lint docs notebooks bench fuzz programs sanitize dist-check compat-check \
-	environments clean
+.PHONY: demo test test-newest test-oldest lint docs notebooks bench fuzz programs sanitize \
+	dist-check compat-check environments clean
 
 # Concrete takes gigabytes, so it joins the demonstration only once `make test` has installed it.
 demo: $(MAIN)/python
@@ -23,11 +24,15 @@ demo: $(MAIN)/python
 test: export OMP_NUM_THREADS = 1
 test: export OPENBLAS_NUM_THREADS = 1
 test: environments
-	$(MAKE) --no-print-directory --jobs 2 test-newest lint docs
+	$(MAKE) --no-print-directory --jobs 2 test-newest test-oldest lint docs
 	$(MAIN)/pytest --numprocesses 2 --dist loadfile
 
 test-newest: environments
 	$(NEWEST)/pytest --quiet @tests/newest.txt
+
+# The older wheel stands in front of the main environment's, which saves building another.
+test-oldest: environments $(OLDEST_OPENFHE)
+	PYTHONPATH=$(abspath $(OLDEST_OPENFHE)) $(MAIN)/pytest --quiet @tests/oldest.txt
 
 lint: environments
 	$(MAIN)/ruff check
@@ -57,8 +62,8 @@ sanitize: environments
 dist-check: $(UV)
 	$(PYTHON) tools/dist_check.py $(UV)
 
-compat-check: $(UV)
-	$(PYTHON) tools/compat_check.py $(UV) $(ONLY)
+compat-check: test-oldest
+	$(PYTHON) tools/compat_check.py $(UV)
 
 environments: $(MAIN)/python $(NEWEST)/python
 	$(PINNED) --python $(MAIN)/python --editable ".[concrete,openfhe,tenseal,dask,pir]" \
@@ -75,6 +80,9 @@ $(MAIN)/python: | $(UV)
 
 $(NEWEST)/python: | $(UV)
 	$(UV) venv --quiet --python "$$($(PYTHON) tools/pythons.py)" .venv/newest
+
+$(OLDEST_OPENFHE): | $(MAIN)/python
+	$(UV) pip install --quiet --python $(MAIN)/python --no-deps --target $@ "openfhe==1.5.*"
 
 clean:
 	rm -rf .venv build dist site

@@ -5,9 +5,10 @@ from typing import Any
 
 from fhe_compress.adapter import Demonstration, Launch, Result, Selection, UnsupportedError
 
-from . import cggi, native, ring
+from . import cggi, facts, native, ring
 from .demo import demonstrate
 from .hooks import Hooks
+from .ring import Serialized
 from .ring_keyholder import RingKeyholder
 
 
@@ -32,7 +33,7 @@ class OpenfheAdapter:
         if not is_cggi:
             return ring.read(items, is_list, key_data, slots)
         slots.refuse()
-        return cggi.read(items, is_list, key_data)
+        return cggi.read([item.data for item in items], is_list, key_data)
 
     def hook(self, launch: Launch, module: Any) -> None:
         Hooks(launch, module).install()
@@ -41,16 +42,18 @@ class OpenfheAdapter:
         return demonstrate(module)
 
 
-def _serialized(item: Any, kind: str) -> bytes:
+def _serialized(item: Any, kind: str) -> Serialized:
+    if isinstance(item, Serialized):
+        return item
     if isinstance(item, str):
-        return item.encode(errors="replace")
+        return Serialized(item.encode(errors="replace"))
     if isinstance(item, bytes | bytearray | memoryview):
-        return bytes(item)
+        return Serialized(bytes(item))
     if native.loaded() is None or not isinstance(item, getattr(native.loaded(), kind)):
         raise UnsupportedError(
             f"this compression key is for OpenFHE's {kind}, not a {type(item).__name__}"
         )
-    return native.serialize(item)
+    return Serialized(native.serialize(item), facts.of(item).slots)
 
 
 adapter = OpenfheAdapter()

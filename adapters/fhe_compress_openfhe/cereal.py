@@ -5,7 +5,7 @@ import json
 import math
 import re
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -118,6 +118,14 @@ def _require_relinearized(elements: int) -> None:
     _require(elements == 2)
 
 
+def _require_own_moduli(are_in_context: Iterable[bool]) -> None:
+    if not all(are_in_context):
+        raise UnsupportedError(
+            "the result has moduli beyond its context's, as EvalFastRotationExt and KeySwitchExt "
+            "leave; call KeySwitchDown on it first"
+        )
+
+
 def _lwe_binary(data: bytes, tail: str) -> Lwe:
     _require(data.startswith(_LWE_START))
     body = Reader(data[len(_LWE_START) :], "OpenFHE LWE object")
@@ -172,6 +180,9 @@ def _polynomials(
     _require(len({tower.stop - tower.start for tower in own}) == 1)
     rows = [np.frombuffer(data, "<u8", (t.stop - t.start) // 8, t.start) for t in own]
     ends = [_TOWER_END.unpack_from(data, tower.stop) for tower in own]
+    if is_ciphertext:
+        context = data[: own[0].opening]
+        _require_own_moduli(struct.pack("<Q", modulus) in context for modulus, _ in ends)
     return (scheme[1].decode(), tag, *_assemble(rows, ends, each))
 
 
@@ -244,6 +255,8 @@ def _ciphertext_json(item: Any) -> Rlwe:
     rows = [_words(_inner(tower["v"])["v"]) for tower in towers]
     _require(len(set(map(len, rows))) == 1)
     ends = [(_word(_inner(tower["v"])["m"]["v"]), _word(tower["f"])) for tower in towers]
+    context = json.dumps(_inner(item["value0"]["cc"])["cc"])
+    _require_own_moduli(str(modulus) in context for modulus, _ in ends)
     return Rlwe(
         scheme[1].decode(),
         item["value0"]["kt"].encode(),

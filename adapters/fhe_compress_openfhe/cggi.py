@@ -1,6 +1,7 @@
 """BinFHE: gates and function evaluation on LWE ciphertexts."""
 
 import itertools
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -24,7 +25,8 @@ from fhe_compress.adapter import (
 from . import cereal, native
 
 _KEY_DATA_V1, _KEY_DATA = b"\x00", b"\x00\x01"
-_DEVIATION = 3.19  # of the library's own fresh noise
+_DEVIATIONS = re.compile(r'"sigma(?:KS)?":\s*([\d.eE+-]+)')  # in a context's JSON, with no getter
+_USUAL_DEVIATION = 3.19
 _DEFAULT_PLAINTEXT_MODULUS = 4
 _LARGEST_MODULUS = 1 << 60
 
@@ -83,6 +85,8 @@ class GateKeyholder:
         entries = key.mask.astype(np.int64)
         entries[entries > key.modulus // 2] -= key.modulus
         self._key_modulus = key.modulus
+        stated = map(float, _DEVIATIONS.findall(native.to_json(context)))
+        self._deviation = max([_USUAL_DEVIATION, *stated])
         self.secrets = [Secret(0, entries, [Expected((int(context.Getq()),), None)])]
 
     def decrypt(self, metadata: bytes, parts: Decoded, plaintext_modulus: int | None) -> Any:
@@ -107,10 +111,10 @@ class GateKeyholder:
                 "would expose the secret key; use decrypt"
             )
         if plain is None:
-            masks, bodies = secret.rerandomize(phases, _DEVIATION)
+            masks, bodies = secret.rerandomize(phases, self._deviation)
         else:
             messages = np.array(_decode(phases, plain), object)
-            masks, bodies = secret.encrypt(messages, plain, modulus, _DEVIATION)
+            masks, bodies = secret.encrypt(messages, plain, modulus, self._deviation)
         for mask, body in zip(masks, bodies.tolist(), strict=True):
             yield native.load_lwe(cereal.Lwe(mask, modulus, body, plain or stored).to_bytes())
 

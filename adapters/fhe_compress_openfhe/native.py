@@ -20,17 +20,16 @@ def loaded() -> Any:
 def serialize(item: Any) -> bytes:
     openfhe = loaded()
     LIBRARY.require_supported()
-    if not isinstance(item, openfhe.LWECiphertext | openfhe.LWEPrivateKey):
-        data: bytes = inspect.unwrap(openfhe.Serialize)(item, openfhe.BINARY)
-        return data
-    with memory_file() as path:
-        inspect.unwrap(openfhe.SerializeToFile)(path, item, openfhe.BINARY)
-        with open(path, "rb") as file:
-            return file.read()
+    if isinstance(item, openfhe.LWECiphertext | openfhe.LWEPrivateKey):
+        return _through_file(item, openfhe.BINARY)
+    data: bytes = inspect.unwrap(openfhe.Serialize)(item, openfhe.BINARY)
+    return data
 
 
 def to_json(item: Any) -> str:
     openfhe = loaded()
+    if isinstance(item, openfhe.BinFHEContext):
+        return _through_file(item, openfhe.JSON).decode()
     text: str = inspect.unwrap(openfhe.Serialize)(item, openfhe.JSON)
     return text
 
@@ -41,12 +40,26 @@ def load_ciphertext(data: bytes) -> Any:
     return inspect.unwrap(openfhe.DeserializeCiphertextString)(data, openfhe.BINARY)
 
 
+def load_secret_key(data: bytes, tag: bytes) -> Any:
+    openfhe = loaded()
+    key = inspect.unwrap(openfhe.DeserializePrivateKeyString)(data, openfhe.BINARY)
+    inspect.unwrap(openfhe.PrivateKey.SetKeyTag)(key, tag.decode())
+    return key
+
+
 def load_lwe(data: bytes) -> Any:
     openfhe = loaded()
     with memory_file() as path:
         with open(path, "wb") as file:
             file.write(data)
         return inspect.unwrap(openfhe.DeserializeLWECiphertext)(path, openfhe.BINARY)[0]
+
+
+def _through_file(item: Any, form: Any) -> bytes:
+    with memory_file() as path:
+        inspect.unwrap(loaded().SerializeToFile)(path, item, form)
+        with open(path, "rb") as file:
+            return file.read()
 
 
 @contextlib.contextmanager

@@ -1,17 +1,20 @@
 """The secret keys that a launched client has seen."""
 
 import contextlib
+import hashlib
 import weakref
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
 from fhe_compress import Client
-from fhe_compress.adapter import Cache, FormatError, Launch, UnsupportedError
+from fhe_compress.adapter import Cache, FormatError, Launch, Tags, UnsupportedError
 
 from . import cereal, native
 
-_MOST_SECRETS = 64
+# A secret is known for as long as the application holds it or its key pair. So many of the latest
+# stay known after that, since a response may be loaded once they have gone out of scope.
+_RECENT_SECRETS = 64
 THRESHOLD = "its context has MULTIPARTY enabled, and no one share of a threshold key can decrypt"
 
 
@@ -23,68 +26,129 @@ def is_threshold(context: Any) -> bool:
 
 
 class Owner:
-    """One secret key."""
+    """One secret key of BFV, BGV or CKKS.
+
+    It holds a copy of the key and not the application's object, whose lifetime it follows.
+    """
+
+    def __init__(self, launch: Launch, secret_key: Any, serialized: bytes) -> None:
+        self._launch, self._serialized = launch, serialized
+        self.context = secret_key.GetCryptoContext()
+        self.tag: bytes = secret_key.GetKeyTag().encode()
+        """The name that it was given last."""
+        self._clients: dict[bytes, Client] = {}
+
+    def client(self, tag: bytes | None = None) -> Client:
+        """Returns the client whose key serves results of this tag. Any of them reads responses."""
+        tag = self.tag if tag is None else tag
+        if tag not in self._clients:
+            secret_key = native.load_secret_key(self._serialized, tag)
+            self._clients[tag] = self._launch.client(self.context, secret_key)
+        return self._clients[tag]
+
+    def key(self, tag: bytes) -> bytes | None:
+        def sole_client() -> Client:
+            if is_threshold(self.context):
+                raise UnsupportedError(THRESHOLD)
+            return self.client(tag)
+
+        return self._launch.key_of(sole_client)
+
+
+class GateOwner:
+    """One secret key of CGGI."""
 
     def __init__(self, launch: Launch, context: Any, secret_key: Any) -> None:
-        self._launch, self.context, self.secret_key = launch, context, secret_key
+        self._launch, self._context, self._secret_key = launch, context, secret_key
+        # A context holds up to gigabytes of keys, which must not outlive their use.
+        with contextlib.suppress(UnsupportedError):  # `key` will say why there can be none
+            self.client()
+            self._context = self._secret_key = None
 
     @cached_property
+    def _client(self) -> Client:
+        return self._launch.client(self._context, self._secret_key)
+
     def client(self) -> Client:
-        return self._launch.client(self.context, self.secret_key)
+        return self._client
 
     def key(self) -> bytes | None:
-        return self._launch.key_of(self._sole_client)
-
-    def release_context(self) -> "Owner":
-        """A CGGI context holds up to gigabytes of keys, which must not outlive their use."""
-        with contextlib.suppress(UnsupportedError):  # `key` will say why there can be none
-            _ = self.client
-            self.context = None
-        return self
-
-    def _sole_client(self) -> Client:
-        if isinstance(self.context, native.loaded().CryptoContext) and is_threshold(self.context):
-            raise UnsupportedError(THRESHOLD)
-        return self.client
+        return self._launch.key_of(self.client)
 
 
 class Owners:
     def __init__(self, launch: Launch, openfhe: Any) -> None:
         self._launch, self._openfhe = launch, openfhe
-        self.by_tag: Cache[Owner] = Cache(_MOST_SECRETS, lambda _: 1)
-        self._of_gates: Cache[Owner] = Cache(_MOST_SECRETS, lambda _: 1)
-        self._gate_keys: Cache[Any] = Cache(_MOST_SECRETS, lambda _: 1)  # loaded, with no context
+        self._anchors = Tags()  # the application's keys and key pairs -> their owner
+        self._recent: Cache[Any] = Cache(_RECENT_SECRETS, lambda _: 1)
+        self._by_secret = weakref.WeakValueDictionary[bytes, Owner]()
+        self.by_tag = weakref.WeakValueDictionary[bytes, Owner]()
+        """The secret that was given each tag last."""
+        self._of_gates = weakref.WeakValueDictionary[int, GateOwner]()
+        self._gate_keys = weakref.WeakValueDictionary[int, Any]()  # loaded, with no context
         self._gate_contexts: weakref.WeakSet[Any] = weakref.WeakSet()
 
     def note(self, item: Any) -> None:
         """Takes note of a secret key or a CGGI context that was made or loaded."""
-        if isinstance(item, self._openfhe.PrivateKey):
-            tag = item.GetKeyTag().encode()
-            self.by_tag.get(tag, lambda: Owner(self._launch, item.GetCryptoContext(), item))
+        if isinstance(item, self._openfhe.PrivateKey) and self.of(item) is None:
+            with contextlib.suppress(FormatError):  # then no compression key can be made of it
+                self._note_secret(item)
         elif isinstance(item, self._openfhe.LWEPrivateKey):
-            self._gate_keys.put(_name(item), item)
+            self._gate_keys[id(item)] = item
+            self._recent.put(id(item), item)
         elif isinstance(item, self._openfhe.BinFHEContext):
             self._gate_contexts.add(item)
 
-    def of_gates(self, context: Any, secret_key: Any) -> Owner:
-        return self._of_gates.get(
-            _name(secret_key), lambda: Owner(self._launch, context, secret_key).release_context()
-        )
+    def of(self, item: Any) -> Any:
+        """Returns the owner of a secret key, a key pair or a pair's public key, if it is known."""
+        return self._anchors.get(item)
+
+    def share(self, known: Any, other: Any) -> None:
+        """Gives `other` the owner of `known`."""
+        if owner := self.of(known):
+            self._anchors.set(other, owner)
+
+    def forget(self, item: Any) -> None:
+        self._anchors.set(item, None)
+
+    def rename(self, key: Any) -> None:
+        """Takes note that `SetKeyTag` was called on this key."""
+        if isinstance(owner := self.of(key), Owner):
+            owner.tag = key.GetKeyTag().encode()
+            self.by_tag[owner.tag] = owner
+
+    def in_context(self, context: Any) -> list[Owner]:
+        return [owner for owner in list(self._by_secret.values()) if owner.context is context]
+
+    def of_gates(self, context: Any, secret_key: Any) -> GateOwner:
+        owner: GateOwner | None = self.of(secret_key)
+        if owner is None:
+            owner = GateOwner(self._launch, context, secret_key)
+            self._of_gates[id(owner)] = owner
+            self._anchors.set(secret_key, owner)
+            self._recent.put(id(owner), owner)
+        return owner
 
     def clients(self) -> Iterator[Client]:
-        """The latest first."""
-        for _, secret_key in self._gate_keys.items():
+        """Yields a client for each secret, the latest first."""
+        for secret_key in list(self._gate_keys.values()):
             for context in list(self._gate_contexts):
                 if context.Getn() == secret_key.GetLength():
                     self.of_gates(context, secret_key)
-        for _, owner in reversed(self._of_gates.items() + self.by_tag.items()):
+        every: list[Owner | GateOwner] = [*self._of_gates.values(), *self._by_secret.values()]
+        for owner in reversed(every):
             with contextlib.suppress(FormatError, UnsupportedError):  # then it sent no key either
-                yield owner.client
+                yield owner.client()
 
     def __bool__(self) -> bool:
-        return any(cache.items() for cache in (self.by_tag, self._of_gates, self._gate_keys))
+        return bool(self._recent.items())
 
-
-def _name(secret_key: Any) -> bytes:
-    """A CGGI key has no tag. It is kept alive here, so its id can stand in for one."""
-    return str(id(secret_key)).encode()
+    def _note_secret(self, secret_key: Any) -> None:
+        serialized = native.serialize(secret_key)
+        name = hashlib.sha256(cereal.read_secret(serialized).elements[0, 0].tobytes()).digest()
+        owner = self._by_secret.get(name)
+        if owner is None or owner.context is not secret_key.GetCryptoContext():
+            owner = self._by_secret[name] = Owner(self._launch, secret_key, serialized)
+        self._anchors.set(secret_key, owner)
+        self._recent.put(name, owner)
+        self.rename(secret_key)

@@ -3,34 +3,30 @@
 import contextlib
 from typing import Any
 
+from fhe_compress import Client
 from fhe_compress.adapter import CheckError, KeyMismatchError, Launch, Tags, UnsupportedError
 
-from . import native, ring_keyholder
-from .pending import Pending
+from . import facts, native
+from .facts import Facts
+from .owners import Owners
+from .pending import Pending, resolved, resolved_arguments
 from .tracking import Tracker
 
 
 class Receiver:
-    def __init__(self, launch: Launch, openfhe: Any, tracker: Tracker) -> None:
-        self._launch, self._openfhe, self._tracker = launch, openfhe, tracker
-        self._lengths = ring_keyholder.lengths  # also of what is computed or decrypted from those
+    def __init__(self, launch: Launch, openfhe: Any, owners: Owners, tracker: Tracker) -> None:
+        self._launch, self._openfhe, self._owners, self._tracker = launch, openfhe, owners, tracker
         self._responses = Tags()  # restored LWE ciphertexts -> the response, whose phase is exact
         self._names = Tags()  # plaintexts -> their name in the observations
         self._has_read_responses = False
 
     def install(self) -> None:
         openfhe, patch = self._openfhe, self._launch.patch
-        for owner in (openfhe.CryptoContext, openfhe.BinFHEContext, openfhe.Ciphertext):
-            for name, member in list(vars(owner).items()):
-                takes_ciphertext = callable(member) and "Ciphertext" in (
-                    getattr(owner, name).__doc__ or ""
-                )
-                is_used = owner is not openfhe.Ciphertext or name in ("__add__", "Clone")
-                if takes_ciphertext and is_used and name != "Decrypt":
-                    patch(owner, name, self._compute)
         patch(openfhe.CryptoContext, "Decrypt", self._decrypt)
         patch(openfhe.BinFHEContext, "Decrypt", self._decrypt_gate)
         patch(openfhe.Plaintext, "SetLength", self._set_length)
+        if hasattr(openfhe.LWECiphertext, "SetModulus"):
+            patch(openfhe.LWECiphertext, "SetModulus", self._change_gate)
 
     def receive(self, response: bytes, is_lwe: bool) -> Any:
         """Natively a result always loads, so whatever else is wrong waits for its use."""
@@ -40,8 +36,9 @@ class Receiver:
             return self.restore(response)
         return Pending(self, response, self._launch.metadata(response), kind)
 
-    def restore(self, response: bytes) -> Any:
-        client = self._launch.owner(response, self._tracker.owners.clients())
+    def restore(self, response: bytes, client: Client | None = None) -> Any:
+        """Restores with this client, or else with the one whose key the response names."""
+        client = client or self._launch.owner(response, self._owners.clients())
         try:
             restored = client.restore(response)
         except CheckError as error:
@@ -53,11 +50,13 @@ class Receiver:
         return restored
 
     def unreadable(self, item: Any) -> bytes | None:
-        """The response behind `item`, if it cannot be restored here and so is saved as it came."""
+        """Returns the response behind `item`, if it cannot be restored and is saved as it is."""
         if type(item) is Pending:
             try:
                 item.resolve()
             except (KeyMismatchError, CheckError):
+                if item.changes:
+                    raise
                 return item.response
         return None
 
@@ -66,50 +65,33 @@ class Receiver:
         return received.tag.decode() if received else None
 
     def context_of(self, response: bytes) -> Any:
-        """A response holds no context. It is the one that came with its keys, or the only one."""
+        """A response holds no context. It is that of its secret or its keys, or the only one."""
         live = self._openfhe.GetAllContexts()
         if len(live) == 1:
             return live[0]
+        with contextlib.suppress(KeyMismatchError, CheckError, UnsupportedError):
+            return self.restore(response).GetCryptoContext()
         received = self._tracker.received(self._launch.key_id(response))
         return received.context if received else None
 
-    def resolve(
-        self, args: tuple[Any, ...], kwargs: dict[str, Any]
-    ) -> tuple[tuple[Any, ...], dict[str, Any]]:
-        return tuple(map(_resolved, args)), {
-            name: _resolved(value) for name, value in kwargs.items()
-        }
-
-    def _compute(self, original: Any, *args: Any, **kwargs: Any) -> Any:
-        args, kwargs = self.resolve(args, kwargs)
-        result = original(*args, **kwargs)
-        if isinstance(result, self._openfhe.Ciphertext):
-            self._lengths.set(result, self._length(args, kwargs))
-        return result
-
-    def _length(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> int | None:
-        values = [
-            each
-            for value in (*args, *kwargs.values())
-            for each in (value if _is_batch(value) else [value])
-        ]
-        return min(filter(None, map(self._lengths.get, values)), default=None)
-
     def _decrypt(self, original: Any, context: Any, *args: Any, **kwargs: Any) -> Any:
         key = _first(self._openfhe.PrivateKey, args, kwargs)
-        self._tracker.owners.note(key)
-        args, kwargs = self.resolve(args, kwargs)
-        plaintext = original(context, *args, **kwargs)
-        if length := self._length(args, kwargs):
-            plaintext.SetLength(length)  # or the slots that were not sent would read as zeros
-            self._lengths.set(plaintext, length)
+        self._owners.note(key)
+        result = _first(self._openfhe.Ciphertext, args, kwargs)
+        if type(result) is Pending and (owner := self._owners.of(key)):
+            # The key that is given may read a keyless response that names another.
+            result.resolve(lambda: self.restore(result.response, owner.client()))
+        args, kwargs = resolved_arguments(args, kwargs)
+        plaintext, result = original(context, *args, **kwargs), resolved(result)
+        if length := facts.of(result).length:
+            plaintext.SetLength(min(length, plaintext.GetLength()))  # the rest would read as zeros
+            facts.record(plaintext, Facts(length=length))
         if self._launch.role == "tune":
-            result = _first(self._openfhe.Ciphertext, args, kwargs)
             self._names.set(plaintext, self._observe(result, context, key))
         return plaintext
 
     def _set_length(self, original: Any, plaintext: Any, *args: Any, **kwargs: Any) -> None:
-        length = self._lengths.get(plaintext)
+        length = facts.of(plaintext).length
         if length and (asked := next(iter((*args, *kwargs.values())), 0)) > length:
             raise UnsupportedError(
                 f"SetLength({asked}) reads past the {length} slots that the server sent; "
@@ -120,14 +102,19 @@ class Receiver:
             self._launch.observe_length(name, plaintext.GetLength())
 
     def _decrypt_gate(self, original: Any, context: Any, sk: Any, ct: Any, p: int = 4) -> Any:
-        response = ct.response if type(ct) is Pending else self._responses.get(ct)
+        is_untouched = type(ct) is Pending and not ct.changes
+        response = ct.response if is_untouched else self._responses.get(ct)
         if response is None:
-            value = original(context, sk, ct, p)
+            value = original(context, sk, resolved(ct), p)
         else:
-            value = self._tracker.owners.of_gates(context, sk).client.decrypt(response, p)
+            value = self._owners.of_gates(context, sk).client().decrypt(response, p)
         if self._launch.role == "tune":
-            self._observe(_resolved(ct), context, sk)
+            self._observe(resolved(ct), context, sk)
         return value
+
+    def _change_gate(self, original: Any, ct: Any, *args: Any, **kwargs: Any) -> None:
+        original(ct, *args, **kwargs)
+        self._responses.set(ct, None)  # which no longer decrypts as the ciphertext does
 
     def _observe(self, result: Any, context: Any, key: Any) -> str:
         size, restored = len(native.serialize(result)), self._has_read_responses
@@ -140,18 +127,3 @@ class _DecryptionError(CheckError, RuntimeError):
 
 def _first(kind: type, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
     return next((value for value in (*args, *kwargs.values()) if isinstance(value, kind)), None)
-
-
-def _is_batch(value: Any) -> bool:
-    """A list of ciphertexts, as against one of numbers, which is not worth a look inside."""
-    return (
-        isinstance(value, list | tuple)
-        and bool(value)
-        and "Ciphertext" in value[0].__class__.__name__
-    )
-
-
-def _resolved(value: Any) -> Any:
-    if _is_batch(value) and Pending in map(type, value):
-        return [_resolved(each) for each in value]
-    return value.resolve() if type(value) is Pending else value

@@ -3,12 +3,13 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from fhe_compress.adapter import (
     FormatError,
     IntegerEncoding,
     KeyMismatchError,
+    Probes,
     Reader,
     RealEncoding,
     Result,
@@ -28,6 +29,18 @@ GENERATOR = 5
 _MOST_STEPS = 1024
 _MOST_SLOTS = 1 << 18
 _MOST_RESULTS = 1 << 26
+# The library estimates the noise of real data from the imaginary parts of all slots. Where some are
+# not sent, so many of those stand for them. Their estimate is 2 bits short once in a thousand.
+NOISE_PROBES = 6
+
+
+@dataclass(frozen=True)
+class Serialized:
+    """A result's bytes, with the one fact that they do not hold."""
+
+    data: bytes = field(repr=False)
+    slots: int = 0
+    """The most CKKS slots that it may hold, if the launcher has followed it; else 0."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +59,10 @@ class Context:
     """Whether the client reads each result's level and scale. In format version 1 it does not."""
     masks_noise: bool = False
     """Whether the library's decryption adds noise, of a least size at the context's scale."""
+    is_real: bool = False
+    """Whether the data are real, so that imaginary parts are noise."""
+    reads_copies: bool = False
+    """Whether the client takes more CKKS slots than a result is labelled with: from version 3."""
 
     @classmethod
     def from_key_data(cls, data: bytes) -> "Context":
@@ -59,12 +76,14 @@ class Context:
             body.flag("scaling flag"),
             wants_state=bool(body.remaining),
             masks_noise=bool(body.remaining) and body.flag("masking flag"),
+            reads_copies=bool(body.remaining),
+            is_real=bool(body.remaining) and body.flag("real flag"),
         )
 
     def to_key_data(self) -> bytes:
         out = Writer().number(_SCHEMES.index(self.scheme) + 1).blob(self.tag)
         out.number(self.plaintext_modulus, self.batch, self.is_complex, self.fixed_scale)
-        return out.number(self.masks_noise).getvalue()
+        return out.number(self.masks_noise, self.is_real).getvalue()
 
     def scale(self, scale_degree: int = 1) -> float:
         return 2.0 ** min(1000, self.plaintext_modulus * scale_degree)  # a double ends at 2^1023
@@ -124,10 +143,11 @@ def _read_state(body: Reader) -> State:
     )
 
 
-def read(items: Sequence[bytes], is_list: bool, key_data: bytes, slots: Selection) -> Result:
+def read(items: Sequence[Serialized], is_list: bool, key_data: bytes, slots: Selection) -> Result:
     context, parts, states = Context.from_key_data(key_data), [], []
     noise_scale = context.scale() if context.masks_noise else 0
-    for each in map(cereal.read_ciphertext, items):
+    for item in items:
+        each = cereal.read_ciphertext(item.data)
         if (each.scheme, each.tag) != (context.scheme, context.tag):
             raise KeyMismatchError(
                 "the result is under another OpenFHE key than the compression key; "
@@ -137,12 +157,51 @@ def read(items: Sequence[bytes], is_list: bool, key_data: bytes, slots: Selectio
         available = size = min(encoding.slot_count(each.elements.shape[2]), _MOST_SLOTS)
         if each.state.encoding == PACKED:
             size = min(context.batch or size, size)
-        wanted = slots.among(size, available)
-        parts.append(
-            RlwePart(0, each.moduli, each.elements, each.transformed, encoding, wanted, noise_scale)
-        )
+        wanted, probes = slots.among(size, available), Probes()
+        if isinstance(encoding, RealEncoding) and context.reads_copies:
+            probes = _noise_probes(wanted, size) if context.is_real else probes
+            held = _held_slots(context, each, item.slots, slots.is_thrifty)
+            encoding = replace(encoding, slots=held)
+            wanted = _copies(wanted, size, held)
+            probed = _copies(probes.slots, size, held)
+            probes = Probes(probed, len(probed))
+        polynomials = each.moduli, each.elements, each.transformed
+        parts.append(RlwePart(0, *polynomials, encoding, wanted, noise_scale, probes))
         states.append(each.state)
     runs = [(len(list(run)), state) for state, run in itertools.groupby(states)]
     metadata = Metadata(is_list, runs if context.wants_state else None).to_bytes()
     Metadata.from_bytes(metadata)  # a state that the client would refuse is refused here
     return Result(metadata, parts)
+
+
+def _held_slots(context: Context, result: cereal.Rlwe, followed: int, is_thrifty: bool) -> int:
+    """Returns the most slots that a CKKS result may hold, whatever it is labelled with.
+
+    The batch size is what plaintexts have by default. If the application set none, it is all the
+    slots, and a smaller label was most likely meant. That label is trusted if the launcher has
+    followed the result from its inputs, or if the client has asked for fewer bytes.
+    """
+    every = result.elements.shape[2] // 2
+    is_label_trusted = context.batch >= every and (followed or is_thrifty)
+    held = max(result.state.slots, followed, 0 if is_label_trusted else context.batch)
+    return min(max(every, result.state.slots), 1 << (held - 1).bit_length())
+
+
+def _copies(wanted: Sequence[int], label: int, held: int) -> Sequence[int]:
+    """Returns the slots among `held` whose means are these slots of the label, copy by copy."""
+    if wanted == range(label):
+        return range(held)
+    return (
+        [start + slot for start in range(0, held, label) for slot in wanted]
+        if held > label
+        else wanted
+    )
+
+
+def _noise_probes(wanted: Sequence[int], size: int) -> Probes:
+    """Returns a few of the slots that are not sent, evenly spread."""
+    if wanted == range(size):
+        return Probes()
+    unsent = sorted(set(range(size)) - set(wanted))
+    count = min(NOISE_PROBES, len(unsent))
+    return Probes([unsent[(2 * i + 1) * len(unsent) // (2 * count)] for i in range(count)], count)

@@ -18,24 +18,23 @@ from fhe_compress.adapter import (
     RealEncoding,
     Secret,
     SlotValues,
-    Tags,
     UnsupportedError,
     refuse_plaintext_modulus,
     require_restorable,
     small_polynomial,
 )
 
-from . import cereal, native
+from . import cereal, facts, native
 from .budget import default_budget
 from .cereal import State
-from .ring import CKKS_PACKED, COEFFICIENTS, GENERATOR, PACKED, Context, Metadata
+from .facts import Facts
+from .ring import CKKS_PACKED, COEFFICIENTS, GENERATOR, NOISE_PROBES, PACKED, Context, Metadata
 
 # The library refuses to decode real data whose coefficients have more noise than this.
 _MOST_NOISE = 2.0**-5
+_COEFFICIENT_LIMIT = 1 << 32  # the library encodes only slots modulo a larger plaintext modulus
 _ESTIMATES_NOISE = re.compile(r'"exm":\s*1')  # EXEC_NOISE_ESTIMATION, which has no getter
-
-lengths = Tags()
-"""For each restored ciphertext that lacks some slots, how many leading ones it has."""
+_DEVIATION = re.compile(r'"dp":\s*([\d.eE+-]+)')  # what `SetStandardDeviation` set, likewise
 
 
 class RingKeyholder:
@@ -50,6 +49,8 @@ class RingKeyholder:
         self._towers = len(key.moduli)
         self._is_real = is_ckks and own.GetCKKSDataType() != openfhe.COMPLEX
         self._templates: dict[int, tuple[bytes, cereal.Rlwe]] = {}
+        settings = native.to_json(own)
+        self._deviation = max(map(float, _DEVIATION.findall(settings)))
         self._context = Context(
             key.scheme,
             key.tag,
@@ -58,7 +59,9 @@ class RingKeyholder:
             is_complex=is_ckks,
             fixed_scale=is_ckks
             and own.GetScalingTechnique() in (openfhe.FIXEDMANUAL, openfhe.FIXEDAUTO),
-            masks_noise=self._is_real and not _ESTIMATES_NOISE.search(native.to_json(own)),
+            masks_noise=self._is_real and not _ESTIMATES_NOISE.search(settings),
+            is_real=self._is_real,
+            reads_copies=True,
         )
         self.key_data = self._context.to_key_data()
         entries = small_polynomial(key.elements[0, 0], key.moduli[0], key.transformed)
@@ -68,13 +71,14 @@ class RingKeyholder:
     def decrypt(self, metadata: bytes, parts: Decoded, plaintext_modulus: int | None) -> Any:
         refuse_plaintext_modulus(plaintext_modulus)
         is_list, checked = self._checked(metadata, parts)
-        results = [self._values(part).tolist() for part, _ in checked]
+        results = [self._values(*each).tolist() for each in checked]
         return results if is_list else results[0]
 
     def restore(self, metadata: bytes, parts: Decoded, plaintext_modulus: int | None) -> Any:
         refuse_plaintext_modulus(plaintext_modulus)
         is_list, checked = self._checked(metadata, parts)
-        require_restorable(len(parts), self._dimension, self._towers)
+        towers = sum(part.towers or self._towers for part, _ in checked)
+        require_restorable(1, self._dimension, towers)
         results = [self._encrypt(*each) for each in checked]
         return results if is_list else results[0]
 
@@ -88,7 +92,8 @@ class RingKeyholder:
             context.scale(), GENERATOR, context.batch or self._dimension // 2, True
         )
         lowest = moduli[: self._native.GetCompositeDegree()]
-        return [Expected(lowest, encoding, counts), Expected(moduli, encoding, counts)]
+        probes = NOISE_PROBES * self._is_real
+        return [Expected(each, encoding, counts, probes) for each in (lowest, moduli)]
 
     def _checked(
         self, metadata: bytes, parts: Decoded
@@ -106,8 +111,19 @@ class RingKeyholder:
         for part, state in zip(checked, states, strict=True):
             _require(0 < part.towers <= self._towers and state.level <= self._towers)
             _require(state.slots <= self._dimension)
-            _require(part.encoding == self._context.encoding(state, part.towers))
+            _require(part.encoding == self._encoding(state, part, part.towers))
+            copies = _copy_count(part, state)
+            _require(len(part.values) % copies == len(part.probes) % copies == 0)
         return described.is_list, list(zip(checked, states, strict=True))
+
+    def _encoding(
+        self, state: State, part: SlotValues, towers: int
+    ) -> IntegerEncoding | RealEncoding:
+        """Returns the state's encoding, with as many CKKS slots as were sent."""
+        encoding = self._context.encoding(state, towers)
+        if isinstance(encoding, RealEncoding) and isinstance(part.encoding, RealEncoding):
+            return dataclasses.replace(encoding, slots=max(encoding.slots, part.encoding.slots))
+        return encoding
 
     def _is_own(self, encoding: IntegerEncoding | RealEncoding) -> bool:
         """For format version 1, which sends no state to tell the encoding by."""
@@ -120,34 +136,44 @@ class RingKeyholder:
             )
         return own and encoding.generator in (0, GENERATOR)
 
-    def _values(self, part: SlotValues) -> NDArray[Any]:
-        if not self._is_real:
+    def _values(self, part: SlotValues, state: State | None) -> NDArray[Any]:
+        if isinstance(part.encoding, IntegerEncoding):
             return part.centred()
+        copies = _copy_count(part, state)
+        values = _means(part.values, copies)
+        if not self._is_real:
+            return values
         # An imaginary part sums the noise of 2n coefficients, times sines.
-        noise = _imaginary_noise(part) / math.sqrt(part.encoding.slot_count(self._dimension))
-        if self._context.masks_noise and not noise <= _MOST_NOISE:
+        slots = part.encoding.slots // copies
+        with np.errstate(all="ignore"):
+            energy = (values.imag**2).sum() + (slots - len(values)) * _unsent_variance(part, copies)
+        if self._context.masks_noise and not math.sqrt(abs(energy)) / slots <= _MOST_NOISE:
             raise CheckError(
                 "the result's approximation error is too high for OpenFHE to decrypt it; "
                 "use larger FHE parameters"
             )
-        return part.values.real
+        return values.real
 
     def _encrypt(self, part: SlotValues, state: State | None) -> Any:
-        """At the result's own level and scale. Slots that were not sent hold zero."""
+        """Encrypts at the result's own level and scale. Slots that were not sent hold zero."""
         data, template = self._template(part.towers if state else 0)
+        copies = _copy_count(part, state)
         state = state or self._fresh_state(part, template.state)
-        encoding = self._context.encoding(state, len(template.moduli))
+        encoding = self._encoding(state, part, len(template.moduli))
         slots = np.zeros(encoding.slot_count(self._dimension), part.values.dtype)
+        label = len(slots) // copies
         if self._is_real and np.iscomplexobj(slots):
             # The library's estimate of the noise, and so its masking, comes from all the slots.
-            slots.imag = np.random.default_rng().normal(0, _imaginary_noise(part), len(slots))
+            signs = np.random.default_rng().choice([-1, 1], label)
+            slots.imag = np.tile(signs, copies) * math.sqrt(_unsent_variance(part, copies))
         slots[np.array(part.wanted)] = part.values
         elements = self.secrets[0].encrypt_slots(
-            slots, encoding, template.moduli, template.transformed
+            slots, encoding, template.moduli, template.transformed, self._deviation
         )
         restored = native.load_ciphertext(cereal.rewrite_ciphertext(data, elements, state))
-        if (length := max(part.wanted) + 1) < len(slots):
-            lengths.set(restored, length)
+        length = max(part.wanted[: len(part.wanted) // copies]) + 1
+        held = len(slots) if isinstance(encoding, RealEncoding) else 0
+        facts.record(restored, Facts(held, length if length < label else None))
         return restored
 
     def _fresh_state(self, part: SlotValues, top: State) -> State:
@@ -168,6 +194,8 @@ class RingKeyholder:
             _require(level >= 0)
             context, is_ckks = self._native, self._context.scheme == "CKKS"
             make = context.MakeCKKSPackedPlaintext if is_ckks else context.MakeCoefPackedPlaintext
+            if not is_ckks and self._context.plaintext_modulus >= _COEFFICIENT_LIMIT:
+                make = context.MakePackedPlaintext
             try:
                 zero = context.Encrypt(self._secret_key, make([0.0 if is_ckks else 0], 1, level))
             except RuntimeError:
@@ -179,9 +207,34 @@ class RingKeyholder:
         return self._templates[towers]
 
 
-def _imaginary_noise(part: SlotValues) -> float:
+def _copy_count(part: SlotValues, state: State | None) -> int:
+    """Returns how many of the slots that were sent make one slot of the ciphertext's label."""
+    if state is None or isinstance(part.encoding, IntegerEncoding):
+        return 1
+    _require(state.slots and part.encoding.slots % state.slots == 0)
+    return part.encoding.slots // state.slots
+
+
+def _means(values: NDArray[Any], copies: int) -> NDArray[Any]:
     with np.errstate(all="ignore"):
-        return float(np.sqrt(np.mean(part.values.imag**2)))
+        means: NDArray[Any] = values.reshape(copies, -1).mean(axis=0)
+    return means
+
+
+def _unsent_variance(part: SlotValues, copies: int) -> float:
+    """Returns the mean square of the imaginary parts of the slots that were not asked for.
+
+    It is exact where the response holds all slots. Otherwise the probes stand for them, or in
+    older format versions the slots that were sent.
+    """
+    seen = part.values
+    if part.all_slots is not None:
+        seen = np.delete(part.all_slots, np.array(part.wanted))
+    elif part.probes:
+        seen = np.array(list(part.probes.values()))
+    _require(len(seen) and len(seen) % copies == 0)
+    with np.errstate(all="ignore"):
+        return float(np.mean(_means(seen, copies).imag ** 2))
 
 
 def _require(condition: object) -> None:

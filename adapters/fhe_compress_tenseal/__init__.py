@@ -12,21 +12,22 @@ from fhe_compress.adapter import (
     FormatError,
     Launch,
     Library,
+    Probes,
     Result,
     RlwePart,
     Selection,
     UnsupportedError,
 )
 
-from . import layout
+from . import layout, tails
 from .demo import demonstrate
 from .hooks import Hooks
 from .keyholder import TensealKeyholder, encoding_of
 from .layout import Layout
 from .streams import Ciphertext, Parameters, Serialized, Tensor
 
-_Picks = list[tuple[int, Sequence[int]]]
-"""Ciphertexts by their index, each with its wanted slots."""
+_Picks = list[tuple[int, Sequence[int], Probes]]
+"""Ciphertexts by their index, each with its wanted slots and its probes."""
 
 
 class TensealAdapter:
@@ -56,14 +57,23 @@ class TensealAdapter:
             kind, picks = (_pick_tensor if is_tensor else _pick_vector)(tensor, slots, parameters)
             layouts.append(kind)
             parsed = {
-                i: Ciphertext.from_stream(tensor.ciphertexts[i], parameters) for i in dict(picks)
+                index: Ciphertext.from_stream(tensor.ciphertexts[index], parameters)
+                for index in {pick[0] for pick in picks}
             }
-            for index, wanted in picks:
+            for index, wanted, probes in picks:
                 each = parsed[index]
                 moduli = parameters.primes[: each.polynomials.shape[1]]
                 encoding = encoding_of(parameters, each.scale)
                 parts.append(
-                    RlwePart(0, moduli, each.polynomials, each.transformed, encoding, wanted)
+                    RlwePart(
+                        0,
+                        moduli,
+                        each.polynomials,
+                        each.transformed,
+                        encoding,
+                        wanted,
+                        probes=probes,
+                    )
                 )
         return Result(layout.write(layouts, is_list), parts)
 
@@ -104,7 +114,11 @@ def _pick_vector(tensor: Tensor, slots: Selection, parameters: Parameters) -> tu
     starts = [0, *itertools.accumulate(sizes)]
     wanted = slots.among(starts[-1])
     runs = itertools.groupby(wanted, lambda index: bisect.bisect(starts, index) - 1)
-    picks: _Picks = [(chunk, [index - starts[chunk] for index in run]) for chunk, run in runs]
+    picks: _Picks = [
+        (chunk, [index - starts[chunk] for index in run], Probes()) for chunk, run in runs
+    ]
+    chunk, last, _ = picks[-1]  # only the last chunk can be short, and so have a tail
+    picks[-1] = chunk, last, tails.vector_probes(sizes[chunk], last, parameters.slots)
     return Layout(False, (len(wanted),), 0, tensor.scale), picks
 
 
@@ -119,7 +133,10 @@ def _pick_tensor(tensor: Tensor, slots: Selection, parameters: Parameters) -> tu
     )
     wanted = slots.among(tensor.batch or 1)
     kind = Layout(True, tensor.sizes, len(wanted) if tensor.batch else 0, tensor.scale)
-    return kind, [(index, wanted) for index in range(count)]
+    inner, outermost = (
+        tails.tensor_probes(tensor.batch or 1, parameters.slots, each) for each in (False, True)
+    )
+    return kind, [(i, wanted, outermost if i in (0, count - 1) else inner) for i in range(count)]
 
 
 adapter = TensealAdapter()

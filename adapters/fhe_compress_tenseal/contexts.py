@@ -13,11 +13,13 @@ from typing import Any
 from fhe_compress import Client
 from fhe_compress.adapter import Cache, KeyMismatchError, Launch, UnsupportedError, Writer
 
-from .keyholder import fingerprint
+from .keyholder import fingerprint, key_bytes
 
 _FIELD = 0x7A7A << 3 | 2  # a protobuf field that TenSEAL does not know, and so skips
 _LINK = "_fhe_compress_link"
-_MOST_SECRETS = 64
+# A live context holds its own secret key. This keeps those of contexts that are gone, since a
+# response may be loaded into another. It is a thousand keys at the usual parameters.
+_SECRET_MEMORY = 1 << 28
 
 
 @dataclass
@@ -42,7 +44,7 @@ class Contexts:
     def __init__(self, launch: Launch, ts: Any) -> None:
         self._launch, self._ts = launch, ts
         self._links: weakref.WeakValueDictionary[int, Link] = weakref.WeakValueDictionary()
-        self._secrets: Cache[Any] = Cache(_MOST_SECRETS, lambda _: 1)  # all that a client has seen
+        self._secrets: Cache[Any] = Cache(_SECRET_MEMORY, key_bytes)
 
     def install(self) -> None:
         ts, patch = self._ts, self._launch.patch
@@ -91,7 +93,8 @@ class Contexts:
     def _clients(self, link: Link) -> Iterator[Client]:
         yield from list(link.clients.values())
         others = [secret_key for _, secret_key in reversed(self._secrets.items())]
-        for secret_key in filter(None, [link.secret_key, *others]):
+        live = [each.secret_key for each in list(self._links.values())]
+        for secret_key in filter(None, [link.secret_key, *others, *live]):
             with contextlib.suppress(KeyMismatchError, UnsupportedError):  # other parameters
                 yield self.client(link, secret_key)
 

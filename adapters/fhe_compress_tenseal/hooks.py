@@ -6,15 +6,17 @@ it to a ciphertext, which takes its secret key.
 """
 
 import contextlib
+import functools
 from dataclasses import dataclass, field
 from typing import Any
 
 from fhe_compress.adapter import KeyMismatchError, Launch, UnsupportedError
 
-from . import layout
+from . import layout, reach
 from .contexts import Contexts, Link
 from .layout import Layout
-from .streams import Serialized
+from .levels import PendingCiphertext
+from .streams import Parameters, Serialized
 
 _PENDING = "_fhe_compress_response"
 
@@ -49,6 +51,9 @@ class Hooks:
         patch(tensor, "shape", self._shape)
         for vector in (ts.BFVVector, ts.CKKSVector):
             patch(vector, "size", self._size)
+        for kind in (ts.BFVVector, ts.CKKSVector, ts.BFVTensor, ts.CKKSTensor):
+            patch(kind, "ciphertext", self._ciphertexts)
+        reach.install(self._launch, ts)
 
     def _set_data(self, original: Any, tensor: Any, value: Any) -> None:
         original(tensor, value)
@@ -121,13 +126,35 @@ class Hooks:
         copy = original(tensor)
         if link := self._contexts.link_of(copy):
             self._contexts.link_copy(copy, link.native, tensor)
+        reach.set_known_slots(copy, reach.known_slots(tensor))
         return copy
 
     def _data(self, original: Any, tensor: Any) -> Any:
         if pending := _pending(tensor):
             client = self._contexts.owner(self._link_of(tensor), pending.response)
-            tensor.data = client.restore(pending.response).data
+            restored = client.restore(pending.response)
+            tensor.data = restored.data
+            reach.set_known_slots(tensor, reach.known_slots(restored))
         return original(tensor)
+
+    def _ciphertexts(self, original: Any, tensor: Any) -> Any:
+        """Without the secret key, each ciphertext can still tell its level and scale."""
+        try:
+            return original(tensor)
+        except KeyMismatchError:
+            pending = _pending(tensor)
+            if pending is None or not (levels := self._launch.levels(pending.response)):
+                raise
+        context = self._link_of(tensor).native.serialize(*[False] * 4)
+        parameters = Parameters.from_context(context)
+
+        def restore(index: int) -> Any:
+            return original(tensor)[index]
+
+        return [
+            PendingCiphertext(parameters, *level, functools.partial(restore, index))
+            for index, level in enumerate(levels)
+        ]
 
     def _decrypt(self, original: Any, tensor: Any, secret_key: Any = None) -> Any:
         pending = _pending(tensor)

@@ -1,6 +1,5 @@
 """The client's side: TenSEAL's secret key, and its objects made anew."""
 
-import contextlib
 import hashlib
 from typing import Any
 
@@ -22,13 +21,16 @@ from fhe_compress.adapter import (
     small_polynomial,
 )
 
-from . import layout
+from . import layout, reach, tails
 from .layout import Layout
 from .streams import BFV, Ciphertext, Parameters, Tensor
 
 _GENERATOR = 3
 # A dot product leaves 9 bits at N = 4096. Larger rings have more, until the last prime's 15.
 _SMALL_RING, _SMALL_BUDGET, _LARGE_BUDGET = 4096, 8.5, 14.0
+# A fresh CKKS slot has a noise of about N / scale, and products multiply it by the values. Two
+# slots count as equal within so many times that, which allows for a few rotations and sums.
+_NOISE_ALLOWANCE = 64
 
 
 def encoding_of(parameters: Parameters, scale: float) -> IntegerEncoding | RealEncoding:
@@ -56,7 +58,7 @@ class TensealKeyholder:
             )
         levels = [primes] if parameters.scheme == BFV else [primes[:1], primes]
         budget = _SMALL_BUDGET if parameters.dimension <= _SMALL_RING else _LARGE_BUDGET
-        expected = [Expected(moduli, encoding) for moduli in levels]
+        expected = [Expected(moduli, encoding, probes=tails.ESSENTIAL_PROBES) for moduli in levels]
         self.secrets = [Secret(0, _entries(secret_key, parameters), expected, budget)]
 
     def decrypt(self, metadata: bytes, parts: Decoded, plaintext_modulus: int | None) -> Any:
@@ -68,7 +70,9 @@ class TensealKeyholder:
     def restore(self, metadata: bytes, parts: Decoded, plaintext_modulus: int | None) -> Any:
         refuse_plaintext_modulus(plaintext_modulus)
         items, is_list = self._items(metadata, parts)
-        require_restorable(len(parts), self._parameters.dimension, len(self._parameters.primes))
+        top = len(self._parameters.data_primes)
+        towers = sum(piece.towers or top for _, pieces in items for piece in pieces)
+        require_restorable(1, self._parameters.dimension, towers)
         results = [self._encrypt(*item) for item in items]
         return results if is_list else results[0]
 
@@ -111,46 +115,59 @@ class TensealKeyholder:
     def _encrypt(self, kind: Layout, pieces: list[SlotValues]) -> Any:
         """Under the secret key itself, since the context's public key may be another's."""
         scheme, slots = self._parameters.scheme, self._parameters.slots
+        noise = self._parameters.dimension / (kind.scale or self._scale)
+        tolerance, known = 0 if scheme == BFV else _NOISE_ALLOWANCE * noise, slots
         if kind.is_tensor:
-            sizes, chunks = kind.shape, [(piece.values, piece) for piece in pieces]
+            sizes, own = kind.shape, [piece.values for piece in pieces]
+            filled = tails.tensor_slots(pieces, bool(kind.batch), slots, tolerance)
         else:
             values = np.concatenate([piece.values for piece in pieces])
-            chunks = [(values[at : at + slots], pieces[0]) for at in range(0, len(values), slots)]
-            sizes = tuple(len(chunk) for chunk, _ in chunks)
-        streams = [memoryview(self._stream(*chunk, kind)) for chunk in chunks]
+            own = [values[at : at + slots] for at in range(0, len(values), slots)]
+            sizes, last = tuple(map(len, own)), np.resize(own[-1], slots)
+            if len(pieces[-1].values) == sizes[-1]:
+                last, known = tails.vector_slots(pieces[-1], slots, tolerance)
+            filled, pieces = iter([*own[:-1], last]), pieces[:1] * len(own)
+        streams = []
+        for full, values, like in zip(filled, own, pieces, strict=True):
+            try:
+                stream = self._stream(full, like, kind)
+            except UnsupportedError:  # a guessed tail can make the coefficients too large
+                stream = self._stream(np.pad(values, (0, slots - len(values))), like, kind)
+                known = len(values)
+            streams.append(memoryview(stream))
         data = Tensor(sizes, streams, kind.batch, kind.scale).to_bytes(scheme)
         name = ("BFV" if scheme == BFV else "CKKS") + ("Tensor" if kind.is_tensor else "Vector")
         try:
             native = getattr(self._ts._ts_cpp, name)(self._context.data, data)
         except (ValueError, RuntimeError):
             raise UnsupportedError("TenSEAL refuses this level and scale; use decrypt") from None
-        return getattr(self._ts, name)(data=native)
+        restored = getattr(self._ts, name)(data=native)
+        if known < slots and not kind.is_tensor:
+            reach.set_known_slots(restored, known)
+        return restored
 
-    def _stream(self, values: NDArray[Any], like: SlotValues, kind: Layout) -> bytes:
-        """One ciphertext at the level and scale of `like`, or fresh ones if those are unknown."""
-        parameters, secret = self._parameters, self.secrets[0]
+    def _stream(self, slots: NDArray[Any], like: SlotValues, kind: Layout) -> bytes:
+        """Encrypts at the level and scale of `like`, or at fresh ones if those are unknown."""
+        parameters = self._parameters
         moduli = parameters.data_primes[: like.towers or None]
         encoding = (
             like.encoding if like.towers else encoding_of(parameters, kind.scale or self._scale)
         )
         is_ckks = isinstance(encoding, RealEncoding)
-        polynomials = None
-        if not kind.batch:  # TenSEAL repeats a vector over all the slots, and `mm` relies on that
-            with contextlib.suppress(UnsupportedError):  # repeats make the coefficients larger
-                repeated = np.resize(values, parameters.slots)
-                polynomials = secret.encrypt_slots(repeated, encoding, moduli, is_ckks)
-        if polynomials is None:
-            padded = np.pad(values, (0, parameters.slots - len(values)))
-            polynomials = secret.encrypt_slots(padded, encoding, moduli, is_ckks)
-        return Ciphertext(polynomials, is_ckks, getattr(encoding, "scale", 1.0)).to_stream(
-            parameters
-        )
+        polynomials = self.secrets[0].encrypt_slots(slots, encoding, moduli, is_ckks)
+        ciphertext = Ciphertext(polynomials, is_ckks, getattr(encoding, "scale", 1.0))
+        return ciphertext.to_stream(parameters)
 
 
 def fingerprint(secret_key: Any) -> bytes:
     """Tells secret keys apart within this process. It must not leave it."""
     words = _words(secret_key)
     return hashlib.sha256(repr([words[index] for index in range(4)]).encode()).digest()
+
+
+def key_bytes(secret_key: Any) -> int:
+    """Returns the memory that a secret key takes."""
+    return 8 * int(_words(secret_key).coeff_count())
 
 
 def _words(secret_key: Any) -> Any:

@@ -40,13 +40,15 @@ from .flags import flag
 def tune(output: Path, precision: float | None, keep: str | None, command: tuple[str, ...]) -> None:
     """Runs the client COMMAND, and writes a profile for `run --profile`.
 
-    It measures the noise budget, the value range and the slots that are read, adds margins, and
-    prints the bytes with a key and without. Give it inputs as demanding as the real ones. The
-    profile holds no secret.
+    It measures the noise, the value range and the slots that are read, adds margins, and prints
+    the bytes with a key and without. Give it inputs as demanding as the real ones. The profile
+    holds no secret, and never replaces a file that is not a profile.
     """
     commands.check(command)
     if not output.parent.is_dir():
         raise click.UsageError(f"there is no folder {output.parent} for the profile")
+    if not profile.may_replace(output):
+        raise click.UsageError(f"{output} exists and is not a profile; name another file with -o")
     checked = Settings.build("client", {"precision": precision, "keep": keep})
     with tempfile.NamedTemporaryFile("r", prefix="fhe-compress-") as notes:
         settings = dataclasses.replace(checked, role="tune", observations=notes.name)
@@ -78,6 +80,10 @@ def _report(tuned: tuning.Tuning) -> Iterator[str]:
         yield f"{' + '.join(schemes):<24}{tuned.keyed.result:>12,.0f}{tuned.keyed.key:>12,}"
         warning = " It gives up post-quantum security." * (schemes != ["lattice"])
         yield f"The key pays after {tuned.pays_after:,} results.{warning}"
+    yield (
+        "These sizes assume the new profile. "
+        f"Without it, a keyless result takes {tuned.unflagged.result:,.0f} B."
+    )
     for figure in tuned.unmeasured:
         yield (
             f"Compressed responses do not show their {figure}, so the default stands in. "

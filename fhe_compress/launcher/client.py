@@ -2,16 +2,20 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from ..client import Client
 from ..engine import decoding, key_design
-from ..errors import CheckError
+from ..errors import CheckError, FheCompressError
 from ..plugins.parts import Decoded
+from ..wire.key import Key
 from ..wire.options import Options
 from ..wire.response import Response
 from .settings import Settings
+
+_ARGUMENT = re.compile(r"\b(noise_budget|value_range|precision|exact)=(?:True)?")
 
 
 class LaunchedClient(Client):
@@ -26,9 +30,25 @@ class LaunchedClient(Client):
         return self._keys.identifier
 
     def compression_key(self) -> bytes:
-        if self._key is None:
-            self._options = self._key_options()
-        return super().compression_key()
+        if self._key is not None:
+            return self._key
+        self._options = self._key_options()
+        key = super().compression_key()
+        if self._settings.asks_by_bound and not Key.from_bytes(key).is_post_quantum:
+            self._warn(
+                "a bound asks for a compression key, and this one holds Paillier or ElGamal, which "
+                "are not post-quantum; add --scheme lattice for a key that is, --scheme trim for "
+                "no key, or --scheme auto to keep this one"
+            )
+        return key
+
+    def decrypt(self, response: bytes, plaintext_modulus: int | None = None) -> Any:
+        with _naming_flags():
+            return super().decrypt(response, plaintext_modulus)
+
+    def restore(self, response: bytes, plaintext_modulus: int | None = None) -> Any:
+        with _naming_flags():
+            return super().restore(response, plaintext_modulus)
 
     def _key_options(self) -> Options:
         """An RLWE key outweighs a dozen keyless results, so it is sent only when asked for.
@@ -59,3 +79,15 @@ class LaunchedClient(Client):
             with contextlib.suppress(CheckError):
                 return decoding.decode(response, self._keys)
         return super()._decode_foreign(response)
+
+
+@contextlib.contextmanager
+def _naming_flags() -> Iterator[None]:
+    """Rewrites an error's remedy from the arguments of `Client` to the launcher's flags."""
+    try:
+        yield
+    except FheCompressError as error:
+        message = str(error).replace("make the compression key with", "launch the client with")
+        message = _ARGUMENT.sub(lambda found: "--" + found[1].replace("_", "-"), message)
+        error.args = (message,)
+        raise

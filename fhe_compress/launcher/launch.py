@@ -7,6 +7,8 @@ from typing import Any
 
 from ..client import Client
 from ..errors import FheCompressError, KeyMismatchError
+from ..rlwe import blocks
+from ..rlwe.encodings import Encoding
 from ..wire import frame
 from ..wire.key import Key
 from ..wire.response import Response
@@ -136,6 +138,20 @@ class Launch:
     def metadata(response: bytes) -> bytes:
         """The adapter's own metadata, which takes no secret to read."""
         return Response.from_bytes(response).metadata
+
+    @staticmethod
+    def levels(response: bytes) -> list[tuple[int, Encoding]]:
+        """Returns the count of towers and the encoding of each RLWE ciphertext in a response.
+
+        That takes no secret. The list is empty for format version 1, which does not say.
+        """
+        parsed = Response.from_bytes(response)
+        described = [
+            blocks.describe(block, parsed.version) for block in parsed.blocks if block.ring
+        ]
+        return [
+            (each.towers, each.encoding) for each in described if each.towers for _ in each.wanted
+        ]
 
     def key_data(self, key: bytes) -> tuple[bytes, bytes] | None:
         """A received key's id and the adapter's data in it, or None and a warning if it is bad."""

@@ -1,7 +1,7 @@
 """What `tune` notes of each result that a client decrypts, as lines of JSON.
 
 Only public facts and rounded figures leave the process: the result's shape, whole bits of budget,
-and a power of two for the range.
+and powers of two for the range and the noise.
 """
 
 import dataclasses
@@ -17,8 +17,8 @@ from ..engine.key_design import Outline
 from ..lattice.noise import SecretClass
 from ..plugins import registry
 from ..plugins.parts import Expected, LwePart, Result, Selection
-from ..rlwe import headroom
-from ..rlwe.encodings import IntegerEncoding, RealEncoding, RlwePart
+from ..rlwe.encodings import IntegerEncoding, Probes, RealEncoding, RlwePart
+from ..rlwe.headroom import Headroom
 from ..wire import limits
 
 _LARGEST_RANGE = 1e28  # with its margin, the most that `value_range` can be
@@ -31,12 +31,16 @@ class Observation:
     outlines: dict[int, Outline]
     result: Result
     """With zeros for its ciphertexts: enough to plan a response from."""
+    unflagged: Result
+    """The same as the adapter reads it for a client that has no flags."""
     native_size: int
     restored: bool
     budget: int | None
     """The least noise budget, in bits."""
     range_bits: int | None
     """The largest CKKS slot is at most 2 to this power."""
+    precision_bits: int | None
+    """Sparse CKKS slots pass their check at a precision of 2 to this power, if that is known."""
     slots: int | None
     """How many the application read, where the library lets that be seen."""
 
@@ -51,26 +55,36 @@ def measure(
     result: Any, secret: tuple[Any, ...], native_size: int, restored: bool
 ) -> dict[str, Any]:
     adapter, keyholder = registry.open_secret(secret)
-    read = registry.load(adapter).read(result, keyholder.key_data, Selection(None, limits.VALUES))
+    read, unflagged = (
+        registry.load(adapter).read(
+            result, keyholder.key_data, Selection(None, limits.VALUES, thrifty)
+        )
+        for thrifty in (True, False)
+    )
     secrets = {secret.label: secret for secret in keyholder.secrets}
-    budgets, ranges = [], []
-    for part in read.parts:
-        if isinstance(part, RlwePart):
-            figure = headroom.measure(part, secrets[part.secret].entries)
-            if isinstance(part.encoding, RealEncoding):
-                ranges.append(math.ceil(math.log2(min(max(1, figure), _LARGEST_RANGE))))
-            elif not restored:
-                budgets.append(math.floor(figure))
+    budgets, ranges, precisions = [], [], []
+    for part in (each for each in read.parts if isinstance(each, RlwePart)):
+        headroom = Headroom(part, secrets[part.secret].entries)
+        if isinstance(part.encoding, RealEncoding):
+            ranges.append(
+                math.ceil(math.log2(min(max(1, headroom.largest_slot()), _LARGEST_RANGE)))
+            )
+            precisions.append(None if restored else headroom.least_precision())
+        elif not restored:
+            budgets.append(math.floor(headroom.noise_budget()))
+    known = [math.ceil(math.log2(each)) for each in precisions if each]
     return {
         "adapter": adapter,
         "key_data": keyholder.key_data.hex(),
         "outlines": [(label, Outline.of(secret)) for label, secret in secrets.items()],
         "metadata": len(read.metadata),
         "parts": list(map(_shape, read.parts)),
+        "unflagged": list(map(_shape, unflagged.parts)),
         "native_size": native_size,
         "restored": restored,
         "budget": min(budgets, default=None),
         "range_bits": max(ranges, default=None),
+        "precision_bits": max(known, default=None) if all(precisions) else None,
     }
 
 
@@ -90,30 +104,40 @@ def _shape(part: LwePart | RlwePart) -> list[Any]:
     if isinstance(part, LwePart):
         count = sum(len(bodies) for _, bodies in part.chunks)
         return [part.secret, count, part.modulus, part.plaintext_modulus]
-    return [part.secret, len(part.wanted), part.moduli, part.encoding, part.noise_scale]
+    probes = list(part.probes.slots), part.probes.essential
+    return [part.secret, len(part.wanted), part.moduli, part.encoding, part.noise_scale, probes]
 
 
 def _observation(facts: dict[str, Any], slots: int | None) -> Observation:
     outlines = {label: _outline(**fields) for label, fields in facts["outlines"]}
-    parts = [
-        _blank_part(label, outlines[label].secret_class.dimension, *rest)
-        for label, *rest in facts["parts"]
-    ]
+
+    def blank(shapes: list[Any]) -> Result:
+        parts = [
+            _blank_part(label, outlines[label].secret_class.dimension, *rest)
+            for label, *rest in shapes
+        ]
+        return Result(bytes(facts["metadata"]), parts)
+
     return Observation(
         facts["adapter"],
         bytes.fromhex(facts["key_data"]),
         outlines,
-        Result(bytes(facts["metadata"]), parts),
+        blank(facts["parts"]),
+        blank(facts["unflagged"]),
         facts["native_size"],
         facts["restored"],
         facts["budget"],
         facts["range_bits"],
+        facts["precision_bits"],
         slots,
     )
 
 
 def _outline(secret_class: dict[str, Any], expected: list[dict[str, Any]], **rest: Any) -> Outline:
-    kinds = [Expected(tuple(e["moduli"]), _encoding(e["encoding"]), e["counts"]) for e in expected]
+    kinds = [
+        Expected(tuple(each["moduli"]), _encoding(each["encoding"]), each["counts"], each["probes"])
+        for each in expected
+    ]
     return Outline(SecretClass(**secret_class), kinds, **rest)
 
 
@@ -124,7 +148,13 @@ def _encoding(fields: Any) -> Any:
 
 
 def _blank_part(
-    label: int, dimension: int, count: int, moduli: Any, encoding: Any, noise_scale: float = 0
+    label: int,
+    dimension: int,
+    count: int,
+    moduli: Any,
+    encoding: Any,
+    noise_scale: float = 0,
+    probes: Any = (),
 ) -> LwePart | RlwePart:
     zero = np.uint64(0)
     if isinstance(moduli, int):
@@ -132,5 +162,12 @@ def _blank_part(
         return LwePart(label, moduli, encoding, [chunk])
     zeros = np.broadcast_to(zero, (2, len(moduli), dimension))
     return RlwePart(
-        label, tuple(moduli), zeros, False, _encoding(encoding), range(count), noise_scale
+        label,
+        tuple(moduli),
+        zeros,
+        False,
+        _encoding(encoding),
+        range(count),
+        noise_scale,
+        Probes(*probes),
     )

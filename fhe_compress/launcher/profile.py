@@ -19,6 +19,7 @@ else:
 
 NAMES = tuple(field.name for field in dataclasses.fields(Options))
 _LONGEST = 1 << 16
+_TITLE = "# A profile for: fhe-compress run --role client --profile FILE -- COMMAND"
 
 
 def read(path: Path) -> dict[str, Any]:
@@ -54,9 +55,21 @@ def parse(data: bytes) -> dict[str, Any]:
     return options
 
 
+def may_replace(path: Path) -> bool:
+    """Tells whether writing a profile to this path would destroy nothing but another profile."""
+    if not path.is_file() or not path.stat().st_size:
+        return True
+    try:
+        read(path)
+    except FormatError:
+        with path.open("rb") as file:
+            return file.readline(_LONGEST).strip() == _TITLE.encode()
+    return True
+
+
 def render(options: Mapping[str, tuple[Any, str]]) -> str:
     """From each option's value and the reason for it."""
-    lines = ["# A profile for: fhe-compress run --role client --profile FILE -- COMMAND"]
+    lines = [_TITLE]
     for name, (value, reason) in options.items():
         lines += ["", f"# {reason}", f"{name} = {json.dumps(value)}"]
     return "\n".join(lines) + "\n"

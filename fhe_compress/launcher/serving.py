@@ -18,7 +18,7 @@ from .._support.cache import Cache
 from ..compressor import Compressor
 from ..engine import planner
 from ..errors import UnsupportedError
-from ..plugins.parts import Selection
+from ..plugins.parts import selection_for
 from ..wire import limits
 from ..wire.options import Options
 from ..wire.response import salted
@@ -27,7 +27,10 @@ from .log import Warnings, log
 from .settings import KEEP_NOTHING, Settings
 
 _RELOADED_BYTES = 1 << 26
-_NO_KEY = "no compression key came with its client's keys; launch that client with --role client"
+_NO_KEY = (
+    "no compression key came with its client's keys; if it is not launched, launch that client "
+    "with --role client"
+)
 _suspended = contextvars.ContextVar("fhe_compress_suspended", default=False)
 
 
@@ -48,6 +51,12 @@ class _Compressor(Compressor):
         super().__init__(key, settings.threads)
         self._key = dataclasses.replace(self._key, options=_combined(self._key.options, settings))
         self._warn = warn
+        if settings.options.scheme == "lattice" and not self._key.is_post_quantum:
+            warn(
+                "a client's key holds Paillier or ElGamal, so it is not post-quantum, whatever "
+                "scheme this server uses; launch that client with --scheme lattice, and have it "
+                "make a new FHE secret key"
+            )
 
     @property
     def version(self) -> int:
@@ -59,7 +68,7 @@ class _Compressor(Compressor):
 
     def respond(self, result: Any) -> bytes:
         # Nothing but an option cuts slots. One count serves all results, so it is a ceiling.
-        selection = Selection(None, self._key.options.slots or limits.VALUES)
+        selection = selection_for(self._key, None, limits.VALUES)
         parts = self._adapter.read(result, self._key.adapter_data, selection)
         choices = planner.choose(parts, self._key)
         for scheme in {choice.scheme for choice in choices}:

@@ -19,7 +19,8 @@ ROLES = ("client", "server")
 KEEP_NOTHING = "none"
 _SERVER_ONLY = frozenset({"threads", "cache_mb", "keep", "keep_mb", "exclude"})
 _CLIENT_ONLY = frozenset({"outputs", "degree"})  # they shape the key
-_ASKING_FOR_KEY = _CLIENT_ONLY | {"scheme", "noise_budget", "value_range", "precision"}
+_BOUNDS = frozenset({"noise_budget", "value_range", "precision"})
+_ASKING_FOR_KEY = _CLIENT_ONLY | _BOUNDS | {"scheme"}
 _BOOT = str(Path(__file__).with_name("boot"))
 
 
@@ -71,6 +72,11 @@ class Settings:
     @property
     def asks_for_key(self) -> bool:
         return not _ASKING_FOR_KEY.isdisjoint(self.named)
+
+    @property
+    def asks_by_bound(self) -> bool:
+        """Whether a bound was stated with no scheme, so that the user may not expect a key."""
+        return "scheme" not in self.named and not _BOUNDS.isdisjoint(self.named)
 
     def misplaced(self) -> list[str]:
         """A warning for each option that only the other side can honour."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 _MARK = b"\x00FHRIDER"
 _FOOTER = 8 + len(_MARK)
-_MOST = 64
+_MOST = 1 << 16  # a file of evaluation keys has one for each key pair
 
 
 def pack(keys: Sequence[bytes]) -> bytes:

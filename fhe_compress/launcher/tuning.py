@@ -8,12 +8,16 @@ from typing import Any
 
 from ..engine import key_design, planner
 from ..plugins.parts import LwePart, Result
-from ..rlwe.encodings import IntegerEncoding, RlwePart
+from ..rlwe.encodings import IntegerEncoding, Probes, RlwePart
 from ..wire.options import Options
 from .observations import Observation
 
 _BUDGET_MARGIN = 2  # bits
 _RANGE_MARGIN = 4  # times
+# With this margin on the noise, the error that is added has about the library's own deviation.
+_NOISE_MARGIN_BITS = 1
+# Past the upper end, the library itself all but refuses to decrypt.
+_PRECISIONS = 1e-30, 2.0**-5
 # A response holds only the wanted slots. The others, partial sums as a rule, are taken to be
 # within this range as well, which is the default one.
 _UNSEEN_RANGE_BITS = 8
@@ -36,6 +40,8 @@ class Tuning:
     choices: Choices
     results: int
     native: float
+    unflagged: Bytes
+    """With no flags and no profile."""
     keyless: Bytes
     keyed: Bytes
     unmeasured: list[str]
@@ -52,12 +58,16 @@ def tune(observed: Sequence[Observation], precision: float | None) -> Tuning:
     choices = _counts(observed) | _bounds(observed)
     if precision is not None:
         choices["precision"] = precision, "As asked for."
+    elif (measured := _measured_precision(observed)) is not None:
+        choices["precision"] = measured, "At the library's own error, so that sparse slots shrink."
     options = Options(**{name: value for name, (value, _) in choices.items()})
     keyless, keyed = (
         _bytes(observed, dataclasses.replace(options, scheme=scheme)) for scheme in ("trim", "auto")
     )
     native = sum(each.native_size for each in observed) / len(observed)
-    tuning = Tuning(choices, len(observed), native, keyless, keyed, _unmeasured(observed))
+    as_read = [dataclasses.replace(each, result=each.unflagged) for each in observed]
+    sizes = _bytes(as_read, Options(scheme="trim")), keyless, keyed
+    tuning = Tuning(choices, len(observed), native, *sizes, _unmeasured(observed))
     if tuning.pays_after is None:
         choices["scheme"] = "trim", "No key would make these results smaller."
     else:
@@ -100,11 +110,22 @@ def _bounds(observed: Sequence[Observation]) -> Choices:
     return choices
 
 
+def _measured_precision(observed: Sequence[Observation]) -> float | None:
+    """Returns a precision that suits the noisiest result, if every CKKS result showed its noise."""
+    found = [each.precision_bits for each in observed if each.range_bits is not None]
+    if not found or None in found:
+        return None
+    precision = 2.0 ** (max(bits or 0 for bits in found) + _NOISE_MARGIN_BITS)
+    return float(f"{precision:.2g}") if _PRECISIONS[0] < precision < _PRECISIONS[1] else None
+
+
 def _unmeasured(observed: Sequence[Observation]) -> list[str]:
     parts = [part for each in observed if each.restored for part in each.result.parts]
     return sorted(
         {
-            "noise budget" if isinstance(part.encoding, IntegerEncoding) else "unwanted slots"
+            "noise budget"
+            if isinstance(part.encoding, IntegerEncoding)
+            else "unwanted slots and noise"
             for part in parts
             if isinstance(part, RlwePart)
         }
@@ -115,18 +136,22 @@ def _bytes(observed: Sequence[Observation], options: Options) -> Bytes:
     plans, key_size = [], 0
     for each in observed:
         key = key_design.design(each.adapter, each.key_data, each.outlines, options)
-        result = _cut(each.result, options.slots)
+        result = _cut(each, options.slots)
         plans.append(planner.summarize(result, planner.choose(result, key)))
         key_size = max(key_size, len(key.to_bytes()))
     schemes = frozenset(scheme for plan in plans for scheme in plan.scheme.split("+"))
     return Bytes(sum(plan.size for plan in plans) / len(plans), key_size, schemes)
 
 
-def _cut(result: Result, slots: int | None) -> Result:
-    parts = [
-        dataclasses.replace(part, wanted=part.wanted[:slots])
-        if isinstance(part, RlwePart)
-        else part
-        for part in result.parts
-    ]
-    return Result(result.metadata, parts)
+def _cut(observed: Observation, slots: int | None) -> Result:
+    """Returns the result as its adapter would read it with `--slots`."""
+    parts = []
+    for part in observed.result.parts:
+        if isinstance(part, RlwePart) and slots:
+            count = max(kind.probes for kind in observed.outlines[part.secret].expected)
+            probes = (
+                part.probes if part.probes.slots else Probes(part.wanted[slots:][:count], count)
+            )
+            part = dataclasses.replace(part, wanted=part.wanted[:slots], probes=probes)
+        parts.append(part)
+    return Result(observed.result.metadata, parts)

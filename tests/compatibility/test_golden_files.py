@@ -12,14 +12,16 @@ import fhe_compress as fc
 from fhe_compress import pir
 from fhe_compress.launcher import profile
 from fhe_compress.rlwe import blocks
+from fhe_compress.rlwe.method import MethodCode
 from fhe_compress.wire import frame
+from fhe_compress.wire.codec import Reader
 from fhe_compress.wire.key import Key
 from fhe_compress.wire.response import Response
 from support import golden
 from support.lwe import Instance
 from support.pir import look_up, run
 
-FOLDERS = {version: Path(__file__).with_name(f"v{version}") for version in (1, 2)}
+FOLDERS = {version: Path(__file__).with_name(f"v{version}") for version in (1, 2, 3)}
 CASES = {
     f"v{version}/{name}": case
     for version, folder in FOLDERS.items()
@@ -31,6 +33,10 @@ def read(name):
     return (Path(__file__).parent / name).read_bytes()
 
 
+def client_of(name):
+    return golden.client(FOLDERS[int(name[1])], CASES[name]["secret"])
+
+
 def secret_of(name):
     return golden.load_secret(FOLDERS[int(name[1])], CASES[name]["secret"])
 
@@ -38,7 +44,7 @@ def secret_of(name):
 @pytest.mark.parametrize("name", CASES)
 def test_keys_open_and_responses_decrypt(name):
     fc.Compressor(read(f"{name}.key"))
-    values = golden.plain(fc.Client(*secret_of(name)).decrypt(read(f"{name}.response")))
+    values = golden.plain(client_of(name).decrypt(read(f"{name}.response")))
     assert values == pytest.approx(CASES[name]["values"], rel=0, abs=1e-6)
 
 
@@ -50,19 +56,23 @@ def test_keys_still_compress_and_in_their_own_version(name):
     batch, messages = instance.encrypt(5)
     response = fc.Compressor(read(f"{name}.key")).compress(batch)
     assert frame.version_of(response) == int(name[1])
-    assert fc.Client(instance.secret).decrypt(response).tolist() == messages
+    assert client_of(name).decrypt(response).tolist() == messages
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("name", ["digits", "trimmed", "ladder", "windows", "checked-trim"])
-def test_a_version_1_key_gets_only_what_a_version_1_client_reads(name):
-    context, key = secret_of(f"v1/{name}")
+def test_an_old_key_gets_only_what_its_client_reads(name, version):
+    context, key = secret_of(f"v{version}/{name}")
     context.Enable(openfhe.PKE)
     is_real = name not in ("digits", "trimmed")
     make = context.MakeCKKSPackedPlaintext if is_real else context.MakePackedPlaintext
     result = context.Encrypt(key, make([3, -2]))
-    response = fc.Compressor(read(f"v1/{name}.key")).compress(result, 2)
+    response = fc.Compressor(read(f"v{version}/{name}.key")).compress(result, 2)
     parsed = Response.from_bytes(response)
-    assert (parsed.version, parsed.metadata, parsed.blocks[0].ring[0] <= 6) == (1, b"\0", True)
+    assert parsed.version == version
+    assert parsed.blocks[0].ring[0] <= {1: MethodCode.WINDOWS_V1, 2: MethodCode.WINDOWS}[version]
+    assert (parsed.metadata == b"\0") == (version == 1)
+    assert not any(blocks.describe(parsed.blocks[0], version).probes)
     assert fc.Client(context, key).decrypt(response) == pytest.approx([3, -2], abs=1e-6)
 
 
@@ -75,6 +85,21 @@ def test_every_method_and_scheme_has_a_file():
     packed = (each for block in held if (each := block.sample_format) and each.ring)
     assert {each.scheme for each in packed} == {"lattice", "paillier"}
     assert Key.from_bytes(read("v2/marker.key")).is_marker
+    scaled = [blocks.read_method(Reader(b.ring, "")) for b in held if b.ring and b.ring[0] == 11]
+    assert {(each.is_sparse, each.primes[0] % 512 == 1) for each in scaled} == {
+        (True, True),
+        (False, True),
+        (False, False),
+    }
+
+
+def test_probes_and_relabelled_slots_restore():
+    restored = client_of("v3/relabelled").restore(read("v3/relabelled.response"))
+    restored.SetSlots(4)
+    context, key = secret_of("v3/relabelled")
+    assert context.Decrypt(key, restored).GetRealPackedValue() == pytest.approx([1, 2, 3, 6])
+    _, [part] = client_of("v3/tenseal-probes")._decode(read("v3/tenseal-probes.response"))
+    assert [part.probes[slot] for slot in (3, 4, 5)] == [1, 12289 - 2, 3]
 
 
 def test_the_profile():

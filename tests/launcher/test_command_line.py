@@ -2,6 +2,7 @@ import codecs
 import fcntl
 import os
 import pty
+import re
 import signal
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import termios
 import time
 
 import click
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
@@ -16,7 +18,8 @@ import fhe_compress as fc
 from fhe_compress import cli
 from fhe_compress.launcher import keeper, profile, trailers
 from support.lwe import Instance
-from support.processes import CLI, call, command, python, script
+from support.openfhe_contexts import Ring, save
+from support.processes import CLI, ROOT, call, command, python, script
 from support.sessions import Session
 
 IS_HOOKED = "import tenseal; print(hasattr(tenseal.Context.serialize, '__wrapped__'))"
@@ -141,6 +144,46 @@ def test_tune_writes_nothing_if_it_saw_nothing(tmp_path):
             == status
         )
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("text", "is_replaced"),
+    [("[project]\nname = 'mine'\n", False), ("\x7fELF", False), ("slots = 3\n", True), ("", True)],
+)
+def test_tune_replaces_only_a_profile(tmp_path, text, is_replaced):
+    (path := tmp_path / "pyproject.toml").write_text(text)
+    assert profile.may_replace(path) == is_replaced
+    if not is_replaced:
+        assert "is not a profile" in invoke("tune", "-o", path, "--", "true").output
+        assert path.read_text() == text
+
+
+SPARSE = """
+import sys
+from pathlib import Path
+
+from support.openfhe_contexts import load
+
+secret, result = (load(kind, Path(kind).read_bytes()) for kind in ("PrivateKey", "Ciphertext"))
+secret.GetCryptoContext().Decrypt(secret, result)
+"""
+
+
+def test_tune_measures_the_noise_of_sparse_slots(tmp_path):
+    ring, plain = Ring("CKKS", BatchSize=8), np.array([0.25, 0.5, 0.75, 1, 2, 1.5, -1, -2])
+    for name, item in (("PrivateKey", ring.keys.secretKey), ("Ciphertext", ring.cube(plain))):
+        (tmp_path / name).write_bytes(save(item))
+    environment = os.environ | {"PYTHONPATH": str(ROOT / "tests")}
+    report = call([*CLI, "tune", "--", sys.executable, "-c", SPARSE], cwd=tmp_path, env=environment)
+    assert re.search(r"keyless +2\d,\d{3} ", report.stderr)
+    assert re.search("assume the new profile. Without it, .* 13\\d,\\d{3} B", report.stderr)
+    options = profile.read(tmp_path / "fhe-compress.toml") | {"scheme": "trim"}
+    session, ours, native = Session(*ring.secret, **options), [], []
+    for result in (ring.cube(plain) for _ in range(8)):
+        ours.append(session.values(result) - plain**3)
+        native.append(ring.decrypt(result) - plain**3)
+        assert session.plan.size <= 28_000
+    assert np.std(ours) < 2 * np.std(native)
 
 
 def test_inspect():

@@ -123,7 +123,9 @@ def test_a_full_vector_keeps_any_double_and_names_a_larger_value():
     _, values, native = through_tenseal(context, request, lambda x: x + x)
     assert values == pytest.approx(native, rel=0, abs=2.0**53 * 1e-14)
     request = ts.ckks_vector(context, [2.0**60, -3.0] * 2048)
-    with pytest.raises(fc.CheckError, match="value_range"):
+    with pytest.raises(
+        fc.CheckError, match="launch the client with a larger --value-range, or with --exact"
+    ):
         through_tenseal(context, request, lambda x: x)
     _, values, native = through_tenseal(
         context, request, lambda x: x, scheme="trim", value_range=1e19
@@ -132,15 +134,70 @@ def test_a_full_vector_keeps_any_double_and_names_a_larger_value():
 
 
 def test_openfhe_sparse_ckks():
-    """Its own values take all of c1. A stated precision lets a few roots stand for the rest."""
+    """Its own values take all of c1. With a stated precision, a few roots give them."""
     ring, plain = Ring("CKKS", BatchSize=8), np.array([0.25, 0.5, 0.75, 1, 2, 1.5, -1, -2])
     size, values, native = through_openfhe(ring, lambda: ring.cube(plain))
     assert size <= 135_000
     assert values == pytest.approx(native, rel=0, abs=3e-11)
-    stated = {"scheme": "trim", "precision": 1e-7, "value_range": 8}
+    stated = {"scheme": "trim", "precision": 1e-9}
     size, values, native = through_openfhe(ring, lambda: ring.cube(plain), **stated)
     assert size <= 28_000
-    assert values == pytest.approx(native, rel=0, abs=1e-7)
+    assert values == pytest.approx(native, rel=0, abs=1e-9)
+
+
+@pytest.mark.parametrize("products", [0, 1, 2])
+def test_a_whole_vector_with_a_range_and_a_precision(products):
+    context, plain = ckks(), np.random.default_rng(0).uniform(-16, 16, 4096)
+    stated = {"scheme": "trim", "value_range": 16, "precision": 1e-6}
+
+    def send(values):
+        request = ts.ckks_vector(context, values)
+        return through_tenseal(
+            context,
+            request,
+            lambda x: functools.reduce(ts.CKKSVector.mul, [1.0] * products, x),
+            **stated,
+        )
+
+    size, values, native = send(plain)
+    assert size <= 60_000
+    assert values == pytest.approx(native, rel=0, abs=1e-6)
+    with pytest.raises(fc.CheckError, match="--value-range"):
+        send(plain + 40)
+
+
+@pytest.mark.parametrize(("products", "value"), [(2, 0.74 * 2**19), (1, 2.0**53)])
+def test_a_few_values_may_fill_three_quarters_of_the_modulus_up_to_2_to_the_53(products, value):
+    for _ in range(5):
+        request = ts.ckks_vector(ckks(), [value])
+        _, values, native = through_tenseal(
+            ckks(), request, lambda x: functools.reduce(ts.CKKSVector.mul, [1.0] * products, x)
+        )
+        assert values == pytest.approx(native, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("options", "is_told"),
+    [
+        ({"precision": 0.01}, True),
+        ({"value_range": 8, "outputs": 2}, True),
+        ({"precision": 0.01, "scheme": "auto"}, False),
+        ({"precision": 0.01, "scheme": "lattice"}, False),
+    ],
+)
+def test_a_key_that_is_not_post_quantum_is_never_a_surprise(options, is_told, caplog):
+    ring = Ring("CKKS", 512, BatchSize=2)
+    with role("client", **options):
+        openfhe.DeserializePrivateKeyString(openfhe.Serialize(ring.keys.secretKey, BINARY), BINARY)
+        public, _ = (openfhe.Serialize(each, BINARY) for each in (ring.keys.publicKey, ring.cc))
+    assert ["--scheme lattice" in each.message for each in caplog.records] == [True] * is_told
+    caplog.clear()
+    with role("server", scheme="lattice"):
+        openfhe.DeserializePublicKeyString(public, BINARY)
+        for _ in range(2):
+            openfhe.Serialize(ring.encrypt([1]), BINARY)
+    told = [each for each in caplog.records if "not post-quantum" in each.message]
+    assert len(told) == (options.get("scheme") != "lattice")
 
 
 def test_openfhe_ckks_with_large_values():
@@ -224,7 +281,7 @@ def test_a_key_is_uploaded_once(form, tmp_path, caplog):
         assert ring.cc.SerializeEvalAutomorphismKey(paths[3], form, tag)
         return paths
 
-    with role("client", slots=2, noise_budget=20):
+    with role("client", slots=2, noise_budget=20, scheme="auto"):
         ring = Ring("BFV", 512)
         ring.cc.EvalRotateKeyGen(ring.keys.secretKey, [1])
         launched = save("launched")

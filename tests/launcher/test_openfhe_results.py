@@ -8,8 +8,7 @@ import pytest
 
 import fhe_compress as fc
 from fhe_compress.launcher import trailers
-from support.openfhe_contexts import Ring
-from support.programs.openfhe_programs import forget_everything
+from support.openfhe_contexts import Ring, forget_everything
 from support.roles import role
 
 BINARY, SMALL = openfhe.BINARY, 512

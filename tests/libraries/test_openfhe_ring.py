@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import fhe_compress as fc
-from fhe_compress.rlwe import headroom
+from fhe_compress.rlwe.headroom import Headroom
 from fhe_compress_openfhe import budget
 from support.lwe import phe_key
 from support.openfhe_contexts import Ring
@@ -218,7 +218,7 @@ def test_bfv_slots_at_full_depth_need_no_stated_budget(plain, depth, settings):
     for _ in range(depth):
         result = ring.cc.EvalMult(result, result)
     [part] = session.compressor._read(result, 4).parts
-    measured = headroom.measure(part, session.client._keys.secrets[0].entries)
+    measured = Headroom(part, session.client._keys.secrets[0].entries).noise_budget()
     assert measured - 7 < budget.bfv_at_full_depth(ring.cc, part.moduli) < measured
     assert session.values(result, 4) == ring.decrypt(result)[:4]
 

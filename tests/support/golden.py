@@ -13,9 +13,10 @@ import numpy as np
 
 import fhe_compress as fc
 from fhe_compress import pir
+from fhe_compress.wire import frame
 from fhe_compress.wire.key import Key
 
-from .lwe import Instance
+from .lwe import Instance, phe_key
 from .pir import ring_geometry
 from .rlwe import RingInstance
 from .sessions import Session
@@ -41,6 +42,11 @@ def load_secret(folder, described):
     context = openfhe.BinFHEContext()
     context.GenerateBinFHEContext(openfhe.TOY)
     return [context, openfhe.DeserializeLWEPrivateKey(str(path), openfhe.BINARY)[0]]
+
+
+def client(folder, described):
+    bits = described.get("paillier_bits")
+    return fc.Client(*load_secret(folder, described), paillier_key=bits and phe_key(bits))
 
 
 def plain(values):
@@ -91,6 +97,14 @@ class _Maker:
             ("ring-paillier", {"scheme": "paillier"}),
         ]:
             self.add(f"lwe-{name}", described, *each.encrypt(40), outputs=40, **options)
+        self.add(
+            "lwe-lattice-given",
+            described | {"paillier_bits": 2048},
+            *each.encrypt(40),
+            outputs=40,
+            scheme="lattice",
+            paillier_key=phe_key(),
+        )
         marker = Key.from_bytes((self.folder / "lwe-lattice.key").read_bytes()).marker()
         (self.folder / "marker.key").write_bytes(marker.to_bytes())
         ring = RingInstance(32, 2**40 - 87, 257)
@@ -114,21 +128,34 @@ class _Maker:
             ("integer-split", "BFV", {}, {"scheme": "trim"}),
             ("real-split", "CKKS", {}, {"scheme": "trim"}),
             ("sparse-split", "CKKS", {"BatchSize": 2}, {"scheme": "trim"}),
-            ("copies-split", "CKKS", {"BatchSize": 2}, {"scheme": "trim", "precision": 1e-6}),
+            ("sparse-scaled", "CKKS", {"BatchSize": 2}, {"scheme": "trim", "precision": 1e-6}),
             ("whole", "BGV", {}, {"exact": True}),
             ("ladder", "CKKS", {"CKKSDataType": "COMPLEX"}, packed),
             ("windows", "CKKS", {"BatchSize": 2}, packed | {"value_range": 1e30}),
             ("checked-trim", "CKKS", {}, {"scheme": "trim", "value_range": 8.0}),
+            (
+                "small-prime",
+                "CKKS",
+                {"ScalingTechnique": "FIXEDAUTO", "MultiplicativeDepth": 0},
+                {"scheme": "trim", "value_range": 2.0},
+            ),
+            ("noise-probes", "CKKS", {}, packed),
+            ("relabelled", "CKKS", {"BatchSize": 4}, {"scheme": "trim"}),
         ]:
             ring = Ring(scheme, 256, **settings)
             values = {
                 "ladder": [1 + 2j, -3j],
                 "windows": [0.5, -2],
                 "checked-trim": np.sin(range(128)),
+                "small-prime": np.sin(range(128)),
+                "relabelled": [1, 2, 3, 6],
             }.get(name, [5, -7])
             result = ring.encrypt(
                 values, "MakeCoefPackedPlaintext" if name == "coefficients" else None
             )
+            if name == "relabelled":
+                result.SetSlots(2)
+                values = [2, 4]
             library.SerializeToFile(
                 str(self.folder / f"{name}.secret"), ring.keys.secretKey, library.BINARY
             )
@@ -158,6 +185,9 @@ class _Maker:
             scheme="paillier",
             outputs=4,
         )
+        vector = ts.bfv_vector(context, [1, -2, 3]) + [4, 5, 6]  # noqa: RUF005
+        described = {"library": "tenseal", "file": "tenseal.secret"}
+        self.add("tenseal-probes", described, vector, vector.decrypt(), scheme="trim")
 
     def concrete(self):
         fhe = importlib.import_module("concrete.fhe")
@@ -189,7 +219,9 @@ class _Maker:
 if __name__ == "__main__":
     maker = _Maker(Path(sys.argv[1]))
     maker.folder.mkdir(parents=True)
-    for step in (maker.bare, maker.openfhe, maker.tenseal, maker.concrete, maker.retrieval):
+    for step in (maker.bare, maker.openfhe, maker.tenseal, maker.concrete):
         step()
+    if frame.PIR_VERSION == frame.VERSION:  # else ZipPIR's files are in an earlier folder
+        maker.retrieval()
     lines = [f"{json.dumps(name)}: {json.dumps(case)}" for name, case in maker.cases.items()]
     (maker.folder / "cases.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

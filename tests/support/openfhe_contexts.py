@@ -4,11 +4,15 @@ import functools
 
 import openfhe
 
+from .roles import role
+
 
 class Ring:
     """With `degree` given, the ring is too small to be secure and its keys are quick to make."""
 
     def __init__(self, scheme, degree=None, depth=2, **settings):
+        if degree and depth == 2 and not hasattr(openfhe, "PlaintextEncodings"):
+            depth = 3  # OpenFHE 1.5 fails to make most small contexts of depth 2
         parameters = getattr(openfhe, f"CCParams{scheme}RNS")()
         defaults = {"ScalingModSize": 50} if scheme == "CKKS" else {"PlaintextModulus": 65537}
         if degree:
@@ -36,6 +40,35 @@ class Ring:
     def decrypt(self, ciphertext, getter=None):
         getter = getter or ("GetRealPackedValue" if self.scheme == "CKKS" else "GetPackedValue")
         return list(getattr(self.cc.Decrypt(self.keys.secretKey, ciphertext), getter)())
+
+
+def save(item, form=openfhe.BINARY):
+    return openfhe.Serialize(item, form)
+
+
+def load(kind, data, form=openfhe.BINARY):
+    return getattr(openfhe, f"Deserialize{kind}String")(data, form)
+
+
+def forget_everything():
+    """As a new process would have."""
+    openfhe.ClearEvalMultKeys()
+    openfhe.CryptoContext.ClearEvalAutomorphismKeys()
+    openfhe.ReleaseAllContexts()
+
+
+def exchange(ring, ask, serve, read=lambda result: None, form=openfhe.BINARY, **options):
+    """Runs three launched processes. Returns the response, and what `read` makes of it."""
+    secret = save(ring.keys.secretKey)
+    with role("client", **options):
+        load("PrivateKey", secret)
+        public, request = save(ring.keys.publicKey), save(ask(), form)
+    with role("server", keep="none"):
+        load("PublicKey", public)
+        response = save(serve(load("Ciphertext", request, form)), form)
+    with role("client"):
+        load("PrivateKey", secret)
+        return response, read(load("Ciphertext", response, form))
 
 
 @functools.cache

@@ -87,12 +87,12 @@ class PageClient:
                 int.from_bytes(derive(768 + 16, "paillier element", seed, i), "little") % self.n**2
             )
             body += ((entry - self.private.raw_decrypt(element)) % self.n).to_bytes(384, "little")
-        framed = b"\0FHK\2" + self.key_id + body
+        framed = b"\0FHK\3" + self.key_id + body
         return framed + zlib.crc32(framed).to_bytes(4, "little")
 
     def decrypt(self, response):
         """The values of a response with one block."""
-        assert response[:13] == b"\0FHR\2" + self.key_id
+        assert response[:13] == b"\0FHR\3" + self.key_id
         assert zlib.crc32(response[:-4]) == int.from_bytes(response[-4:], "little")
         body = io.BytesIO(response[13:-4])
         body.read(number(body))
@@ -171,10 +171,10 @@ class PageClient:
 
     def integer_split(self, ring):
         """Method 7, for the leading slots of one ciphertext."""
-        method, b1, b0, factor, _, _, g, t, _, runs, ciphertexts, code = (
-            number(ring) for _ in range(12)
+        method, b1, b0, factor, _, _, g, t, _, runs, ciphertexts, code, probes = (
+            number(ring) for _ in range(13)
         )
-        assert (method, runs, ciphertexts, code % 2) == (7, 1, 1, 0)
+        assert (method, runs, ciphertexts, code % 2, probes) == (7, 1, 1, 0, 0)
         n, wanted, width = len(self.s), code // 2, (t - 1).bit_length()
         f0, i0, f1, i1 = (
             unpack(ring, *each) for b in (b0, b1) for each in ((n, b), (wanted, width))

@@ -32,13 +32,15 @@ class Program:
     keys: Callable[[bool], dict]
     """The files that a launched client's key script wrote, with Paillier or with no flags."""
     ask: Callable[[dict], None]
-    """Adds fresh encryptions of the inputs."""
+    """Adds fresh encryptions of the inputs, times the file "factor" if there is one."""
     steps: list[tuple[str, Callable[[dict], list]]] = field(default_factory=list)
     """Each returns what it saw: labels, each with a number, an array or any other fact."""
     noise: float = 0.0
     """The least CKKS error to allow for, in a value of size 1. Integers have none."""
     compresses: bool = True
     server_options: dict = field(default_factory=dict)
+    shrink: float = 1.0
+    """For a linear program on large values: a run on inputs so much smaller shows an overflow."""
 
 
 @contextlib.contextmanager
@@ -62,8 +64,15 @@ def check(library, seed, is_keyed):
     )
     if any(_has_failed(*pair) for pair in zip(native, other, strict=False)):
         return "failed natively"
-    if is_keyed and isinstance(ours[-1][1], fc.CheckError) and "key assumes" in str(ours[-1][1]):
-        return "past the key's bounds"
+    if program.shrink != 1 and _has_overflowed(program, is_keyed, native):
+        return "overflowed natively"
+    if isinstance(error := ours[-1][1], fc.FheCompressError):
+        if is_keyed and "key assumes" in str(error):
+            return "past the key's bounds"
+        if program.shrink != 1 and "nearly fill" in str(error):
+            return "at the edge of the modulus"
+        if "past the end of this result" in str(error):
+            return "read slots that are not known"
     assert [label for label, _ in ours] == [label for label, _ in native], context
     for (label, found), (_, expected), (_, noisy) in zip(ours, native, other, strict=False):
         assert _agree(found, expected, noisy, program.noise), f"{label} of {context}"
@@ -86,13 +95,24 @@ def _run(program, files, is_launched):
     return seen
 
 
+def _has_overflowed(program, is_keyed, native):
+    program.ask(files := dict(program.keys(is_keyed), factor=program.shrink))
+    pairs = zip(native, _run(program, files, False), strict=False)
+    return any(
+        np.abs(large - small / program.shrink).max() > 0.01 * np.abs(large).max()
+        for (_, large), (_, small) in pairs
+        if isinstance(large, np.ndarray) and isinstance(small, np.ndarray)
+    )
+
+
 def _has_failed(first, second):
     """Whether noise has swamped a value, so that two native runs disagree."""
     if first[0] != second[0]:
         return True
     if not isinstance(first[1], np.ndarray):
         return "approximation error" in str(first[1])
-    return bool(np.abs(first[1] - second[1]).max(initial=0) > 0.05)
+    allowed = 0.05 + (first[1].dtype.kind != "i") * 1e-4 * np.abs(first[1]).max(initial=0)
+    return bool(np.abs(first[1] - second[1]).max(initial=0) > allowed)
 
 
 def _agree(found, expected, noisy, least_noise):

@@ -26,6 +26,8 @@ OPERATIONS = {
     "x + c": lambda x, random: x + int(random.integers(1, 3)),
     "c - x": lambda x, random: int(random.integers(0, 4)) - x,
     "x + x": lambda x, random: x + x,
+    "x + list": lambda x, random: x + random.integers(0, 3, x.shape or None),
+    "x * list": lambda x, random: x * random.integers(1, 3, x.shape or None),
     "lookup": lookup,
     "reverse": lambda x, random: x[::-1] if x.shape else x,
     "first": lambda x, random: x[0] if x.shape else x,
@@ -42,7 +44,9 @@ def generate(random):
     shape, storage = pick(random, [(), (3,), (2, 2), (14,)]), pick(random, STORAGE)
     operations, outputs = picks(random, OPERATIONS, 2), pick(random, OUTPUTS)
     has_second_round, is_seeded = (random.random(2) < 0.3).tolist()
-    value = random.integers(0, 1 << BITS - 1, shape)
+    value, has_neighbours = random.integers(0, 1 << BITS - 1, shape), random.random() < 0.3
+    if random.random() < 0.3:  # the ends of the range that the circuit is compiled for
+        value = random.choice([0, (1 << BITS - 1) - 1], shape)
     if has_second_round:  # a function that can take its own output
         operations, outputs = [("lookup", 0)], "one"
 
@@ -111,6 +115,8 @@ def generate(random):
 
     def read(files):
         client, results = new_client(), load(files) if storage == "keys last" else None
+        if neighbour := has_neighbours and new_client():
+            neighbour.keygen()
         load_keys(client, files)
         results = results or load(files)
         values = client.decrypt(*results)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import openfhe
 
-from ..openfhe_contexts import Ring
+from ..openfhe_contexts import Ring, forget_everything
 from . import Program, launched, pick, picks
 
 DIMENSION = 256
@@ -37,13 +37,24 @@ PARAMETERS = [
     ("CKKS", COMPOSITE),
     ("CKKS", ESTIMATING),
 ]
-STORAGE = ["secret first", "secret last", "released", "relayed"]
+STORAGE = ["secret first", "secret last", "released", "relayed", "no context yet"]
+PAIRS = ["one", "one", "the first of several", "renamed", "a name used twice", "switched"]
 
 
-def plain(cc, random, is_ckks):
+def plain(cc, random, is_ckks, size=1):
     if is_ckks:
-        return cc.MakeCKKSPackedPlaintext(random.uniform(-1.5, 1.5, 4).tolist())
-    return cc.MakePackedPlaintext(random.integers(-3, 4, 4).tolist())
+        values, slots = size * random.uniform(-1.5, 1.5, 4), pick(random, [0, 0, 0, 4, 16])
+        return cc.MakeCKKSPackedPlaintext(values.tolist(), 1, 0, None, slots)
+    values = random.integers(-3, 4, 4)
+    if size != 1:
+        values = np.sign(values) * (cc.GetPlaintextModulus() // 2) - values // 2
+    return cc.MakePackedPlaintext(values.tolist())
+
+
+def relabel(cc, x, random, is_ckks):
+    if is_ckks:
+        x.SetSlots(pick(random, [2, 4, 8, 16, 128]))
+    return x
 
 
 def in_place(cc, x, random, is_ckks):
@@ -61,30 +72,39 @@ OPERATIONS = {
     "rotate": lambda cc, x, random, _: cc.EvalRotate(x, pick(random, [1, -2])),
     "add many": lambda cc, x, *_: cc.EvalAddMany([x, x, x]),
     "clone": lambda cc, x, *_: x.Clone(),
+    "relabel": relabel,
 }
+LINEAR = ("x + x", "negate", "times plain", "rotate", "clone", "relabel", "rescale")
 LEVELLED = OPERATIONS | {
     "rescale": lambda cc, x, *_: cc.Rescale(x) if x.GetNoiseScaleDeg() > 1 else x
 }
 
 
-def forget_everything():
-    """As a new process would have."""
-    openfhe.ClearEvalMultKeys()
-    openfhe.CryptoContext.ClearEvalAutomorphismKeys()
-    openfhe.ReleaseAllContexts()
-
-
 @functools.cache
-def keys(scheme, settings, form_name, is_keyed):
+def keys(scheme, settings, form_name, pairs, is_keyed):
     form, flags = getattr(openfhe, form_name), {"scheme": "paillier", "outputs": 4}
     forget_everything()
     with launched("client", **(flags if is_keyed else {})):
         ring = Ring(scheme, DIMENSION, depth=3, **dict(settings))
-        ring.cc.EvalRotateKeyGen(ring.keys.secretKey, [1, -2])
-        return {
-            "context": openfhe.Serialize(ring.cc, form),
-            "public": openfhe.Serialize(ring.keys.publicKey, form),
-            "secret": openfhe.Serialize(ring.keys.secretKey, form),
+        cc, pair, files = ring.cc, ring.keys, {}
+        others = [cc.KeyGen() for _ in range(2 * (pairs != "one"))]
+        if pairs in ("renamed", "a name used twice"):
+            openfhe.ClearEvalMultKeys()
+            for each in [*others * (pairs != "renamed"), pair]:
+                each.publicKey.SetKeyTag("alice")
+                each.secretKey.SetKeyTag("alice")
+            cc.EvalMultKeyGen(pair.secretKey)
+        cc.EvalRotateKeyGen(pair.secretKey, [1, -2])
+        public = pair.publicKey
+        if pairs == "switched":  # to the pair whose evaluation keys there are, and to its tag
+            files["switch"] = openfhe.Serialize(
+                cc.KeySwitchGen(others[0].secretKey, pair.secretKey), form
+            )
+            public = others[0].publicKey
+        return files | {
+            "context": openfhe.Serialize(cc, form),
+            "public": openfhe.Serialize(public, form),
+            "secret": openfhe.Serialize(pair.secretKey, form),
             "mult": openfhe.SerializeEvalMultKeyString(openfhe.BINARY),
             "rotation": openfhe.SerializeEvalAutomorphismKeyString(openfhe.BINARY),
         }
@@ -97,13 +117,22 @@ def generate(random):
     form_name = pick(random, ["BINARY", "BINARY", "JSON"])
     form, is_ckks = getattr(openfhe, form_name), scheme == "CKKS"
     operations = OPERATIONS if scheme == "BFV" else LEVELLED
-    served, afterwards, second = (picks(random, operations, most) for most in (3, 2, 1))
+    pairs, is_large = pick(random, PAIRS), random.random() < 0.25 and settings != ESTIMATING
+    size = 2.0 ** random.uniform(6, 10) if is_large else 1  # the last level holds 2^9, as a rule
+    if is_large and is_ckks:
+        operations = {name: each for name, each in operations.items() if name in LINEAR}
+    if pairs == "switched":  # the tag is then that of a secret with no evaluation keys
+        operations = {
+            name: operations[name] for name in operations if name not in ("square", "rotate")
+        }
+    served, afterwards, second = (picks(random, operations, most) for most in (3, 4, 2))
     has_second_round, is_lowered, is_cut = random.random(3) < [0.3, 0.15, 0.5]
     seed = random.integers(1 << 30)
     if is_lowered:  # the library cannot compute on what `Compress` leaves
         afterwards, has_second_round = [], False
     # A key serves only a few slots, and slots that were not sent cannot be computed on.
-    slots = 4 if is_cut and not has_second_round and "rotate" not in dict(afterwards) else None
+    mixes_slots = has_second_round or {"rotate", "relabel"} & set(dict(afterwards + served))
+    slots = 4 if is_cut and not mixes_slots else None
 
     def start(files):
         forget_everything()
@@ -128,7 +157,12 @@ def generate(random):
 
     def ask(files):
         cc, public = start(files), openfhe.DeserializePublicKeyString(files["public"], form)
-        files["request"] = save(cc.Encrypt(public, plain(cc, np.random.default_rng(seed), is_ckks)))
+        values = plain(cc, np.random.default_rng(seed), is_ckks, size * files.get("factor", 1))
+        with launched("client"):  # which is what tells the server of a switch
+            x = cc.Encrypt(public, values)
+            if pairs == "switched":
+                x = cc.KeySwitch(x, openfhe.DeserializeEvalKeyString(files["switch"], form))
+            files["request"] = save(x)
 
     def serve(files):
         cc = start(files)
@@ -146,8 +180,15 @@ def generate(random):
             start(files)
             openfhe.DeserializePrivateKeyString(files["secret"], form)
             load(files["response"])
-        cc = start(files)
-        y = load(files["response"]) if storage == "secret last" else None
+        y = None
+        if storage == "no context yet":
+            forget_everything()
+            cc = (y := load(files["response"])).GetCryptoContext()
+            openfhe.DeserializeEvalMultKeyString(files["mult"], openfhe.BINARY)
+            openfhe.DeserializeEvalAutomorphismKeyString(files["rotation"], openfhe.BINARY)
+        else:
+            cc = start(files)
+            y = load(files["response"]) if storage == "secret last" else None
         secret = openfhe.DeserializePrivateKeyString(files["secret"], form)
         y = y or load(files["response"])
         seen = describe(cc, secret, y)
@@ -170,6 +211,8 @@ def generate(random):
             scheme,
             settings,
             storage,
+            pairs,
+            size,
             form_name,
             served,
             is_lowered,
@@ -177,11 +220,13 @@ def generate(random):
             afterwards,
             has_second_round and second,
         ],
-        functools.partial(keys, scheme, settings, form_name),
+        functools.partial(keys, scheme, settings, form_name, pairs),
         ask,
         steps * (1 + has_second_round),
         noise=is_ckks * 8 * DIMENSION / 2 ** dict(settings).get("ScalingModSize", 50),
+        compresses=pairs not in ("switched", "a name used twice"),
         server_options={"slots": slots},
+        shrink=1 / 64 if is_large and is_ckks else 1,
     )
 
 

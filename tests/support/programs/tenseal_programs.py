@@ -53,13 +53,14 @@ EITHER = {
 }
 VECTORS = EITHER | {
     "dot": lambda x, random: x.dot(numbers(random, x)),
-    "mm": lambda x, random: x.mm(numbers(random, x, (min(x.size(), 9), 2))),
-    "pack": lambda x, random: type(x).pack_vectors([x, x + 1]),
+    "mm": lambda x, random: x.mm(numbers(random, x, (min(x.size(), 12), 3))),
+    "pack": lambda x, random: type(x).pack_vectors([x, -x]),
 }
 TENSORS = EITHER | {
     "transpose": lambda x, random: x.transpose(),
     "reshape": lambda x, random: x.reshape([int(np.prod(shape_of(x)))]),
 }
+LINEAR = ("-x", "x * c", "x * plain", "x + x", "copy", "sum", "dot", "mm", "transpose", "pack")
 
 
 def new_context(scheme, dimension, moduli, scale, settings):
@@ -89,11 +90,18 @@ def generate(random):
     scheme, dimension, _, scale, settings = parameters
     kind = pick(random, ["vector", "vector", "tensor", "batched"])
     shape = pick(
-        random, [(1,), (3,), (8,), (2500,), (5000,)] if kind == "vector" else [(2, 2), (3, 1)]
+        random,
+        [(1,), (3,), (8,), (12,), (2500,), (5000,)] if kind == "vector" else [(2, 2), (3, 1)],
     )
     plain = random.integers(1, 4, shape) * (1 if scheme == "bfv" else 0.6)
     operations = VECTORS if kind == "vector" else TENSORS
-    served, afterwards, second = (picks(random, operations, most) for most in (3, 2, 1))
+    is_large, has_neighbours = random.random(2) < 0.3
+    if is_large and scheme == "ckks":  # from a fifth of the last level's limit to three times it
+        plain = plain * 2.0 ** (parameters[2][0] - scale - 1 + random.uniform(-3, 1))
+        operations = {name: each for name, each in operations.items() if name in LINEAR}
+    elif is_large:
+        plain = parameters[2] // 2 - plain + 1
+    served, afterwards, second = (picks(random, operations, most) for most in (3, 4, 2))
     has_second_round, as_bytearray = random.random(2) < 0.3
     name = f"{scheme}_{'vector' if kind == 'vector' else 'tensor'}"
     if storage == "new context":  # whose relinearization and Galois keys are another secret's
@@ -103,33 +111,42 @@ def generate(random):
         # Natively, copying a tensor of such a public context raises. A response needs no copy.
         afterwards = [each for each in afterwards if each[0] != "copy"]
 
-    def apply(x, chosen):
+    def apply(x, chosen, seen):
+        """An operation that the library refuses is noted and left out."""
         for operation, seed in chosen:
-            if shape_of(x):  # the library crashes on most uses of a scalar tensor
-                x = operations[operation](x, np.random.default_rng(seed))
+            try:
+                if shape_of(x):  # the library crashes on most uses of a scalar tensor
+                    x = operations[operation](x, np.random.default_rng(seed))
+            except (ValueError, AttributeError) as error:
+                seen.append((operation, str(error)))
         return x
 
     def ask(files):
         options = {"batch": True} if kind == "batched" else {}
-        context = ts.context_from(files["private"], 1)
-        files["request"] = getattr(ts, name)(context, plain.tolist(), **options).serialize()
+        context, values = (
+            ts.context_from(files["private"], 1),
+            (plain * files.get("factor", 1)).tolist(),
+        )
+        files["request"] = getattr(ts, name)(context, values, **options).serialize()
 
     def serve(files):
         context = ts.context_from(
             bytearray(files["public"]) if as_bytearray else files["public"], 1
         )
         x = getattr(ts, f"{name}_from")(context, files["request"])
-        files["response"] = apply(x, second if "response" in files else served).serialize()
-        return []
+        files["response"] = apply(
+            x, second if "response" in files else served, seen := []
+        ).serialize()
+        return seen
 
     def relay(files):
         y = getattr(ts, f"{name}_from")(ts.context_from(files["public"], 1), files["response"])
         files["response"] = y.serialize()
-        return [("relayed shape", shape_of(y)), ("is public", y.context().is_public())]
+        return [("relayed shape", shape_of(y)), ("is public", y.context().is_public()), *states(y)]
 
     def read(files):
         private = ts.context_from(files["private"], 1)
-        context, secret = private, []
+        context, secret, _ = private, [], has_neighbours and new_context(*parameters)
         if storage in ("secret apart", "private beside"):
             context, secret = ts.context_from(files["public"], 1), [private.secret_key()]
         elif storage == "new context":
@@ -140,18 +157,28 @@ def generate(random):
         else:
             y = getattr(ts, f"{name}_from")(context, files["response"])
         seen = [] if storage == "private beside" else describe(y, secret)
-        y = apply(y, afterwards)
+        y = apply(y, afterwards, seen)
         files["request"] = y.serialize()
         return seen + describe(y, secret) + states(y)
 
     steps = [("server", serve), *[("client", relay)] * (storage == "relayed"), ("client", read)]
     return Program(
-        [parameters, storage, kind, shape, served, afterwards, has_second_round and second],
+        [
+            parameters,
+            storage,
+            kind,
+            shape,
+            is_large,
+            served,
+            afterwards,
+            has_second_round and second,
+        ],
         functools.partial(keys, parameters),
         ask,
         steps * (1 + has_second_round),
         noise=scale and 8 * dimension / 2**scale,
         compresses="auto_relin" not in settings,
+        shrink=1 / 16 if is_large and scheme == "ckks" else 1,
     )
 
 
