@@ -61,7 +61,7 @@ def test_one_message_given_as_another(session):
     with pytest.raises(fc.FormatError, match="bytes, not str"):
         session.client.decrypt("response")
     with pytest.raises(fc.FormatError, match="upgrade"):
-        fc.Compressor(session.key[:4] + b"\3" + session.key[5:])
+        fc.Compressor(session.key[:4] + b"\x7f" + session.key[5:])
 
 
 def test_a_finer_plaintext_modulus_than_was_sent():
