@@ -151,4 +151,5 @@ def _is_sent(shape: Shape[RealEncoding]) -> NDArray[np.bool_]:
 
 def _numbers(shape: Shape[RealEncoding]) -> list[tuple[int, int, bool]]:
     """Returns the ciphertext and slot of each real number that is sent, and if it is imaginary."""
-    return [(*shape.places[at], bool(part)) for at, part in np.argwhere(_is_sent(shape)).tolist()]
+    sent: list[list[int]] = np.argwhere(_is_sent(shape)).tolist()
+    return [(*shape.places[at], bool(part)) for at, part in sent]
