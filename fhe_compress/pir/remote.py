@@ -13,10 +13,12 @@ from .messages import OutdatedError
 
 _BUSY = (429, 503)
 _LEAST_PAUSE = 1.0  # seconds, also where a busy server names none
+_LONGEST_WAIT = 2e6  # seconds, or 23 days, which is about the most that a socket can count
 
 
 def call(url: str, route: str, body: bytes | None, most: int, timeout: float) -> bytes:
     """Up to `most` + 1 bytes of the reply. A busy server is asked again until the timeout."""
+    timeout = min(timeout, _LONGEST_WAIT)
     headers, deadline = {"Content-Type": "application/octet-stream"}, time.monotonic() + timeout
     while True:
         try:

@@ -10,7 +10,7 @@ from ...pir import Server
 from ...pir.keys import as_bytes
 from ...pir.messages import Content, Parameters
 from ...pir.records import MOST_RECORD_BYTES
-from .arguments import ABSENT, EXISTING, flag, index_of
+from .arguments import ABSENT, EXISTING, exact_flag, flag, index_of, key_of
 
 
 @click.command()
@@ -20,7 +20,8 @@ from .arguments import ABSENT, EXISTING, flag, index_of
 @flag(
     "--file", type=click.File("rb"), help="Take the value's bytes from this file, or - for stdin."
 )
-def update(database: Path, index: str, line: str | None, file: Any) -> None:
+@exact_flag
+def update(database: Path, index: str, line: str | None, file: Any, exact: bool) -> None:
     """Replaces the record at INDEX. In a keyed database, adds KEY or replaces its value."""
     server = Server.open(database)
     parameters = Parameters.from_bytes(server.parameters())
@@ -30,7 +31,7 @@ def update(database: Path, index: str, line: str | None, file: Any) -> None:
     # A little more than fits, for a line's end and to tell what is too long.
     record = file.read(MOST_RECORD_BYTES + 3) if file else as_bytes(line or "")
     if is_keyed:
-        if not (key := parameters.key_form.for_typed_keys().apply(index)):
+        if not (key := key_of(index, parameters.key_form, exact)):
             raise click.UsageError("KEY is empty")
         server.put(key, record)
         if server.parameters() != parameters.to_bytes():
@@ -49,11 +50,12 @@ def update(database: Path, index: str, line: str | None, file: Any) -> None:
 @click.command()
 @click.argument("database", type=EXISTING)
 @click.argument("keys", metavar="KEY...", nargs=-1, required=True)
-def delete(database: Path, keys: tuple[str, ...]) -> None:
+@exact_flag
+def delete(database: Path, keys: tuple[str, ...], exact: bool) -> None:
     """Takes each KEY out of a keyed database. Exits with 3 if one was absent."""
     server = Server.open(database)
-    form = Parameters.from_bytes(server.parameters()).key_form.for_typed_keys()
-    absent = [key for key in keys if not server.delete(form.apply(key))]
+    form = Parameters.from_bytes(server.parameters()).key_form
+    absent = [key for key in keys if not server.delete(key_of(key, form, exact))]
     for key in absent:
         click.echo(f"{key}: not found", err=True)
     sys.exit(ABSENT if absent else 0)
