@@ -1,7 +1,9 @@
 """A database with its hint: building one, and changing a record."""
 
 import dataclasses
+import math
 import os
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,6 +19,8 @@ from .ring import matrix as ring
 from .ring.geometry import RingGeometry
 
 _GROWTH = 1.25  # of all buckets, when one is full: many more keys then fit with no further build
+# The paper's protocol derives its public matrix anew for each part, so parts should not be small.
+_PART_BYTES = 256 << 20
 
 
 @dataclass
@@ -60,28 +64,46 @@ class Database:
         return Database.of(parameters, self.records, progress)
 
 
-def build(
-    records: Records,
-    content: Content,
-    prefer: str | None,
-    progress: Progress,
-    version: int = frame.PIR_VERSION,
-) -> Database:
-    shape = search.choose(records.shape[0], records.shape[1], prefer, version)
-    parameters = Parameters(shape, os.urandom(SEED_BYTES), content, version=version)
-    return Database.of(parameters, records, progress)
+def plan(
+    count: int, record_size: int, content: Content, prefer: str | None, version: int
+) -> Parameters:
+    """Chooses the parameters of a new database that has no keys."""
+    shape = search.choose(count, record_size, prefer, version)
+    return Parameters(shape, os.urandom(SEED_BYTES), content, version=version)
 
 
-def build_buckets(
-    items: buckets.Items,
+def plan_buckets(
+    items: Mapping[bytes, bytes],
     key_form: KeyForm,
     prefer: str | None,
-    progress: Progress,
-    version: int = frame.PIR_VERSION,
-) -> Database:
+    version: int,
+    progress: Progress = None,
+) -> tuple[Parameters, Records]:
+    """Fills the buckets of a new keyed database, and chooses its parameters."""
     seed = os.urandom(SEED_BYTES)
-    records = buckets.fill(seed, items, key_form)
+    records = buckets.fill(seed, items, progress)
     shape = search.choose(records.shape[0], records.shape[1], prefer, version)
-    return Database.of(
-        Parameters(shape, seed, Content.BUCKETS, key_form, version), records, progress
-    )
+    return Parameters(shape, seed, Content.BUCKETS, key_form, version), records
+
+
+def in_parts(
+    parameters: Parameters, read: Callable[[int, int], Records], progress: Progress
+) -> Iterator[tuple[Records, Hint]]:
+    """Yields the records and their hint a few bands at a time, so that any size fits in memory.
+
+    `read(start, stop)` is asked for the records in their order.
+    """
+    shape, start = parameters.geometry, 0
+    band_bytes = shape.columns * shape.record_size + 4 * math.prod(shape.hint_shape[1:])
+    step = max(1, _PART_BYTES // band_bytes) * shape.columns
+
+    def report(done: int, _: int) -> None:
+        if progress:
+            progress(start + done, shape.count)
+
+    for start in range(0, shape.count, step):
+        records = read(start, min(start + step, shape.count))
+        # A band's hint depends on no other band, so the part counts as a database of its own.
+        part = dataclasses.replace(shape, count=len(records))
+        own = dataclasses.replace(parameters, geometry=part)
+        yield records, Database.of(own, records, report).hint

@@ -2,6 +2,8 @@
 
 import enum
 import unicodedata
+from collections.abc import Mapping
+from typing import Any
 
 from ..errors import UnsupportedError
 
@@ -10,7 +12,7 @@ class KeyForm(enum.IntEnum):
     """What is done to a key that is text. Bytes, such as a digest, always stay as they are."""
 
     AS_GIVEN = 0
-    """In format version 1, and in what was upgraded from it."""
+    """This serves format version 1, its upgrades, and keys that normalising would confuse."""
     NORMALISED = 1
     """Without the differences that nobody can see: outer spaces, and how accents are stored."""
     CASE_BLIND = 2
@@ -32,6 +34,26 @@ class KeyForm(enum.IntEnum):
     def for_typed_keys(self) -> "KeyForm":
         """The command normalises what users type, whatever the database."""
         return max(self, KeyForm.NORMALISED)
+
+
+def stored_items(items: Mapping[Any, Any], form: KeyForm) -> tuple[dict[bytes, bytes], KeyForm]:
+    """Returns the items as a database holds them, and the form that their keys then have.
+
+    If normalising would give one key two values, the differences matter and all keys stay as given.
+    """
+    stored: dict[bytes, bytes] = {}
+    for number, (key, given) in enumerate(items.items(), 1):
+        value = as_bytes(given)
+        if stored.setdefault(form.apply(key), value) == value:
+            continue
+        if form is KeyForm.NORMALISED:
+            return stored_items(items, KeyForm.AS_GIVEN)
+        sense = "when case and outer spaces are ignored" if form else "as bytes"
+        raise UnsupportedError(
+            f"item {number} has the key of an earlier one {sense}, and another value; keep one "
+            "of them"
+        )
+    return stored, form
 
 
 def as_bytes(item: object) -> bytes:

@@ -13,12 +13,12 @@ from ..engine import sharding
 from ..errors import UnsupportedError
 from ..wire import frame
 from . import buckets, storage
-from .database import build, build_buckets
-from .keys import KeyForm, as_bytes
+from .database import Database, plan, plan_buckets
+from .keys import KeyForm, as_bytes, stored_items
 from .messages import Content, OutdatedError, Parameters, answer_id
 from .paper import answering as paper
 from .paper.query import Query as PaperQuery
-from .records import Progress, Records
+from .records import MOST_RECORD_BYTES, Progress, Records
 from .ring import answering as ring
 from .ring.geometry import RingGeometry
 from .ring.query import Query as RingQuery
@@ -58,9 +58,9 @@ class Server:
         mapped = isinstance(records, np.memmap) and records.flags.c_contiguous
         own = records if mapped else np.array(records, order="C")
         self._attach(threads, executor)
-        self._store = MemoryStore(
-            build(own, Content.RECORDS, prefer, progress, _checked(format_version))
-        )
+        count, size = own.shape
+        parameters = plan(count, size, Content.RECORDS, prefer, _checked(format_version))
+        self._store = MemoryStore(Database.of(parameters, own, progress))
 
     @classmethod
     def from_items(
@@ -74,18 +74,28 @@ class Server:
         format_version: int | None = None,
         ignore_case: bool = False,
     ) -> "Server":
-        """A database for `Client.query_key`. For a set, give each key an empty value.
+        """Makes a database for `Client.query_key`. The other arguments are those of `Server`.
 
-        Keys that are text lose their outer spaces, are put in Unicode's NFC, and with `ignore_case`
-        are case-folded. Keys that are bytes stay as they are.
+        Keys that are text lose their outer spaces and are put in Unicode's NFC, here and in
+        queries. If that would give one key two values, all keys stay exactly as given instead.
+        Keys that are bytes always do.
+
+        Args:
+            items: The values by their keys. For a set, give each key an empty value.
+            ignore_case: Whether keys that are text match in either case.
+
+        Raises:
+            UnsupportedError: A value passes 16,369 bytes, the buckets would not fit in memory, or
+                one key has two values.
         """
         if not isinstance(items, Mapping):
             raise UnsupportedError("items must be a mapping from keys to values")
         server = cls.__new__(cls)
         server._attach(threads, executor)
         version = _checked(format_version)
-        form = KeyForm.chosen(ignore_case, version)
-        server._store = MemoryStore(build_buckets(items, form, prefer, progress, version))
+        stored, form = stored_items(items, KeyForm.chosen(ignore_case, version))
+        parameters, records = plan_buckets(stored, form, prefer, version)
+        server._store = MemoryStore(Database.of(parameters, records, progress))
         return server
 
     @classmethod
@@ -152,8 +162,14 @@ class Server:
 
         If its bucket is full, the database is built anew with wider ones. Only that changes the
         parameters.
+
+        Raises:
+            UnsupportedError: The database has no keys, the value passes 16,369 bytes, or its
+                bucket would pass 16 KiB.
         """
-        self._change(key, as_bytes(value))
+        if len(data := as_bytes(value)) > buckets.MOST_VALUE_BYTES:
+            raise UnsupportedError(f"a value has at most {buckets.MOST_VALUE_BYTES:,} bytes")
+        self._change(key, data)
 
     def delete(self, key: bytes | str) -> bool:
         """Takes a key out of a keyed database. False if it was absent."""
@@ -171,6 +187,11 @@ class Server:
                 entries = buckets.read(database.records[index].tobytes())
                 was_there = entries.pop(fingerprint, None) is not None
                 bucket = buckets.write(entries if value is None else entries | {fingerprint: value})
+                if len(bucket) > MOST_RECORD_BYTES:
+                    raise UnsupportedError(
+                        f"this key's bucket would pass {MOST_RECORD_BYTES} bytes; build the "
+                        "database anew with the key in it, which makes more buckets"
+                    )
                 own = (
                     database if len(bucket) <= shape.record_size else database.widened(len(bucket))
                 )

@@ -10,7 +10,7 @@ import mmap
 import os
 import shutil
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -20,13 +20,13 @@ from .._support import forking
 from .._support.integers import ceil_div
 from ..errors import FormatError, UnsupportedError
 from ..wire import frame
+from . import memory
 from .database import Database
 from .messages import MOST_PARAMETER_BYTES, Parameters
 from .records import Hint, Records
 
 _PAGE = 4096
 _INDEX_BYTES = 8
-_WRITE_BYTES = 1 << 24
 
 
 class MemoryStore:
@@ -68,8 +68,7 @@ class FileStore:
 
     @property
     def parameters(self) -> Parameters:
-        with self._open("rb") as file:
-            return _read_header(file.read(_PAGE))
+        return parameters_of(self._path)
 
     @contextlib.contextmanager
     def reading(self) -> Iterator[Database]:
@@ -103,20 +102,12 @@ class FileStore:
         """Within `reading` or `changing`, so that no update falls between the two databases."""
         save(database, self._path.resolve())
 
-    def _open(self, mode: str) -> BinaryIO:
-        try:
-            return self._path.open(mode)  # type: ignore[return-value]
-        except OSError as error:
-            raise UnsupportedError(
-                f"cannot open the database {self._path}: {error.strerror}"
-            ) from None
-
     def _locked(self, writing: bool) -> BinaryIO:
         """The file at the path now, which may have been replaced while we waited for the lock."""
         import fcntl
 
         while True:
-            file = self._open("r+b" if writing else "rb")
+            file = _open(self._path, "r+b" if writing else "rb")
             fcntl.flock(file, fcntl.LOCK_EX if writing else fcntl.LOCK_SH)
             with contextlib.suppress(OSError):
                 if os.path.samestat(os.fstat(file.fileno()), self._path.stat()):
@@ -129,15 +120,16 @@ class FileStore:
 
         with self._locked(writing) as file:
             try:
-                parameters = _read_header(file.read(_PAGE))
+                parameters = _read_header(file)
                 shape, (_, hint_at, records_at, size) = parameters.geometry, _extents(parameters)
-                if os.fstat(file.fileno()).st_size != size:
-                    raise FormatError(
-                        f"the database {self._path} is cut short or damaged; build it anew"
-                    )
-                mapping = mmap.mmap(
-                    file.fileno(), 0, access=mmap.ACCESS_WRITE if writing else mmap.ACCESS_READ
-                )
+                access = mmap.ACCESS_WRITE if writing else mmap.ACCESS_READ
+                try:
+                    mapping = mmap.mmap(file.fileno(), 0, access=access)
+                except OSError as error:
+                    raise UnsupportedError(
+                        f"cannot map the {memory.megabytes(size)} of the database {self._path}: "
+                        f"{error.strerror}"
+                    ) from None
                 hint = np.frombuffer(mapping, "<u4", math.prod(shape.hint_shape), hint_at)
                 records = np.frombuffer(mapping, np.uint8, offset=records_at).reshape(
                     shape.count, -1
@@ -148,7 +140,12 @@ class FileStore:
 
 
 def save(database: Database, path: Path) -> None:
-    parameters = database.parameters
+    write(database.parameters, [(database.records, database.hint)], path)
+
+
+def write(parameters: Parameters, parts: Iterable[tuple[Records, Hint]], path: Path) -> None:
+    """Writes a database whose records come in parts of whole bands, each with its hint."""
+    _, hint_at, records_at, size = _extents(parameters)
     described = parameters.to_bytes()
     header = parameters.seal(
         frame.Kind.PIR_DATABASE,
@@ -157,12 +154,18 @@ def save(database: Database, path: Path) -> None:
     )
     draft = path.with_name(f".{path.name}.{os.getpid()}.{threading.get_ident()}.partial")
     try:
+        if size > (free := shutil.disk_usage(path.parent).free):
+            raise UnsupportedError(
+                f"the database {path} would take {memory.megabytes(size)}, and its disk has "
+                f"{memory.megabytes(free)} free"
+            )
         with draft.open("wb") as file:
-            file.write(header.ljust(_extents(parameters)[1], b"\0"))
-            for array in (database.hint, database.records):
-                step = max(1, _WRITE_BYTES // array[0].nbytes)
-                for start in range(0, len(array), step):
-                    file.write(array[start : start + step].tobytes())
+            file.write(header)
+            for records, hint in parts:
+                for at, array in ((hint_at, hint), (records_at, records)):
+                    file.seek(at)
+                    file.write(array.data)
+                hint_at, records_at = hint_at + hint.nbytes, records_at + records.nbytes
             file.flush()
             os.fsync(file.fileno())
         with contextlib.suppress(FileNotFoundError):
@@ -181,12 +184,33 @@ def is_database(path: Path) -> bool:
         return frame.kind_of(file.read(8)) is frame.Kind.PIR_DATABASE
 
 
-def _read_header(page: bytes) -> Parameters:
-    _, body = frame.unseal(
-        frame.Kind.PIR_DATABASE, page[: frame.OVERHEAD + MOST_PARAMETER_BYTES + 2]
-    )
-    padded = body.raw(MOST_PARAMETER_BYTES)
-    return Parameters.from_bytes(padded[: int.from_bytes(body.view(2), "little")])
+def parameters_of(path: Path) -> Parameters:
+    """Reads a database's parameters, and maps nothing."""
+    with _open(path, "rb") as file:
+        return _read_header(file)
+
+
+def _open(path: Path, mode: str) -> BinaryIO:
+    try:
+        return path.open(mode)  # type: ignore[return-value]
+    except OSError as error:
+        raise UnsupportedError(f"cannot open the database {path}: {error.strerror}") from None
+
+
+def _read_header(file: BinaryIO) -> Parameters:
+    """Returns the parameters, once the file is seen to have the size that they give it."""
+    header = file.read(frame.OVERHEAD + MOST_PARAMETER_BYTES + 2)
+    if frame.kind_of(header) is not frame.Kind.PIR_DATABASE:
+        raise FormatError(f"{file.name} is not a PIR database; `pir build` makes one")
+    try:
+        _, body = frame.unseal(frame.Kind.PIR_DATABASE, header)
+        padded = body.raw(MOST_PARAMETER_BYTES)
+        parameters = Parameters.from_bytes(padded[: int.from_bytes(body.view(2), "little")])
+    except FormatError as error:
+        raise FormatError(f"{file.name}: {error}") from None
+    if os.fstat(file.fileno()).st_size != _extents(parameters)[-1]:
+        raise FormatError(f"the database {file.name} is cut short or damaged; build it anew")
+    return parameters
 
 
 def _extents(parameters: Parameters) -> tuple[int, int, int, int]:

@@ -74,7 +74,60 @@ def test_keys_are_normalised_alike_in_the_library_and_the_command(tmp_path):
     blind = pir.Server.from_items({"AB12": b"", "Straße": b"x"}, "time", ignore_case=True)
     assert look_up(blind, "ab12", "STRASSE", "ab13") == [b"", b"x", None]
     with pytest.raises(fc.UnsupportedError, match="item 2"):
-        pir.Server.from_items({"a": b"1", "a ": b"2"})
+        pir.Server.from_items({"a": b"1", "A": b"2"}, ignore_case=True)
+
+
+def test_keys_that_normalising_would_confuse_stay_as_given(tmp_path):
+    path, items = tmp_path / "database", {"pass": b"1", "pass ": b"2", "é": b"3", "e\u0301": b"4"}
+    pir.Server.from_items(items, "time").save(path)
+    server = pir.Server.open(path)
+    assert look_up(server, *items, " pass") == [*items.values(), None]
+    with running(server) as (url, _):
+        assert run("get", url, "pass ", "--exact", "--timeout", "inf").output == "2\n"
+        assert "is taken as 'pass', which --exact" in run("get", url, "pass ").stderr
+    run("update", path, "e\u0301", "5", "--exact")
+    run("delete", path, "pass ", "--exact")
+    assert look_up(server, *items) == [b"1", None, b"3", b"5"]
+
+
+@pytest.mark.parametrize("fault", ["spoiled", "refused"])
+def test_get_sends_every_query_before_it_reads_an_answer(monkeypatch, fault):
+    monkeypatch.setattr(pir.client, "_MOST_OPEN_QUERIES", 1)
+    server, queries = pir.Server.from_items({"a": b"1", "b": b"2"}, "time"), []
+    answer = server.answer
+
+    def faulty(query):
+        queries.append(query)
+        if len(queries) == 2 and fault == "refused":
+            raise pir.OutdatedError
+        return answer(query)[: -1 if len(queries) == 2 else None]
+
+    server.answer = faulty
+    with running(server) as (url, _):
+        assert run("get", url, "a", "b", "c", "a", status=1).stdout == "a\t1\n"
+    assert len(queries) == (4 if fault == "spoiled" else 2)
+
+
+def test_any_timeout_is_kept_or_refused_and_a_wrong_index_sends_nothing():
+    server = pir.Server(np.uint8([[65]]), "time")
+    with running(server) as (url, _):
+        assert run("get", url, 0, "--timeout", "1e300").output == "A"
+        assert "--timeout" in run("get", url, 0, "--timeout", "nan", status=2).output
+        assert run("get", url, 0, 1, status=1).stdout == ""
+
+
+def test_a_wrong_local_file_is_named(tmp_path):
+    wrong = tmp_path / "notes.txt"
+    wrong.write_text("some notes\n")
+    for words in (
+        ["get", "http://127.0.0.1:0", 0, "--parameters", wrong],
+        ["serve", wrong],
+        ["update", wrong, 0, "x"],
+        ["delete", wrong, "x"],
+        ["upgrade", wrong],
+        ["build", wrong, wrong / "database"],
+    ):
+        assert str(wrong) in run(*words, status=1).output
 
 
 def test_writers_that_add_keys_at_once_lose_none(tmp_path):

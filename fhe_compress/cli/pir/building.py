@@ -1,16 +1,18 @@
 """`pir build` and `pir upgrade`."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
 from ..._support import progress
+from ...errors import FormatError
 from ...pir import database as databases
-from ...pir import forms, sources, storage, tables
+from ...pir import sources, storage, tables
 from ...pir.keys import KeyForm
 from ...pir.messages import Content, Parameters
-from ...pir.records import MOST_RECORD_BYTES
+from ...pir.records import MOST_RECORD_BYTES, Records
 from ...pir.search import PREFERENCES
 from ...wire import frame
 from .arguments import EXISTING, FILE, flag
@@ -29,7 +31,7 @@ _prefer = flag(
 @flag("--record-size", type=_SIZE, help="SOURCE is binary, in records of so many bytes.")
 @flag("--line-size", type=_SIZE, help="Room for each line, in bytes. [default: the longest]")
 @flag("--keyed", is_flag=True, help="Each line is a key, or a key and its value.")
-@flag("--form", type=click.Choice(forms.FORMS), help="What ends a key. [default: detected]")
+@flag("--form", type=click.Choice(tables.FORMS), help="What ends a key. [default: detected]")
 @flag("--header/--no-header", default=None, help="The first line names the columns.")
 @flag("--quoting/--no-quoting", default=None, help="Fields may be in double quotes.")
 @flag("--key-column", help="By name, or counted from 1. [default: the first]")
@@ -65,21 +67,21 @@ def build(
     _require_replaceable(source, database, force)
     if keyed:
         key_form = KeyForm.chosen(ignore_case, format_version)
-        lines = [line.decode() for line in sources.read_lines(source, encoding)]
-        table = tables.read(lines, layout, key_form.for_typed_keys())
-        click.echo(table.describe())
-    elif record_size:
-        records, content = sources.binary_records(source, record_size), Content.RECORDS
-    else:
-        records = sources.padded(sources.read_lines(source, encoding), line_size)
-        content = Content.LINES
-    with progress.bar("building") as report:
-        if keyed:
-            built = databases.build_buckets(table.items, key_form, prefer, report, format_version)
-        else:
-            built = databases.build(records, content, prefer, report, format_version)
-    storage.save(built, database)
-    click.echo(describe(built.parameters))
+        items = _read_items(source, encoding, layout, key_form)
+        with progress.bar("filling buckets", "keys") as report:
+            parameters, filled = databases.plan_buckets(
+                items, key_form, prefer, format_version, report
+            )
+        del items  # The hint needs the memory.
+        _write(parameters, lambda start, stop: filled[start:stop], database)
+        return
+    with (
+        sources.binary(source, record_size, database.parent)
+        if record_size
+        else sources.lines(source, encoding, line_size, database.parent)
+    ) as held:
+        parameters = databases.plan(held.count, held.size, held.content, prefer, format_version)
+        _write(parameters, held.read, database)
 
 
 @click.command()
@@ -91,7 +93,7 @@ def upgrade(database: Path, prefer: str | None) -> None:
     Its clients then need a release that reads that format, and the new parameters.
     """
     store = storage.FileStore(database)
-    with store.reading() as old, progress.bar("upgrading") as report:
+    with store.reading() as old, progress.bar("upgrading", "records") as report:
         if old.parameters.version == frame.PIR_VERSION and not prefer:
             click.echo(f"{database} already has format version {frame.PIR_VERSION}")
             return
@@ -102,14 +104,39 @@ def upgrade(database: Path, prefer: str | None) -> None:
 
 def describe(parameters: Parameters) -> str:
     shape = parameters.geometry
-    held = "buckets" if parameters.content is Content.BUCKETS else "records"
     return (
-        f"{shape.count:,} {held} of {shape.record_size:,} bytes; "
+        f"{shape.count:,} {_unit(parameters)} of {shape.record_size:,} bytes; "
         f"a query takes {shape.query_bytes:,} bytes and its answer {shape.answer_bytes:,}"
     )
 
 
+def _read_items(
+    source: Path, encoding: str | None, layout: tables.Layout, key_form: KeyForm
+) -> dict[bytes, bytes]:
+    """Reads a keyed source, and tells the user how it was read."""
+    lines = sources.read_lines(source, encoding)
+    try:
+        with progress.bar("reading", "keys") as report:
+            table = tables.read(lines, layout, key_form.for_typed_keys(), report)
+    except FormatError as error:
+        raise FormatError(f"{sources.name_of(source)}: {error}") from None
+    click.echo(table.describe())
+    return table.items
+
+
+def _write(parameters: Parameters, read: Callable[[int, int], Records], database: Path) -> None:
+    with progress.bar("building", _unit(parameters)) as report:
+        storage.write(parameters, databases.in_parts(parameters, read, report), database)
+    click.echo(describe(parameters))
+
+
+def _unit(parameters: Parameters) -> str:
+    return "buckets" if parameters.content is Content.BUCKETS else "records"
+
+
 def _require_replaceable(source: Path, database: Path, force: bool) -> None:
+    if not database.parent.is_dir():
+        raise click.ClickException(f"cannot write the database {database}: there is no such folder")
     is_file = source != sources.STANDARD_INPUT and source.is_file()
     if is_file and database.exists() and database.samefile(source):
         raise click.UsageError("DATABASE would overwrite SOURCE; name another file")
