@@ -12,9 +12,10 @@ import click
 from ..errors import FormatError
 from ..lattice.residues import width
 from ..launcher import trailers
+from ..pir import memory
 from ..pir.messages import Content, Parameters
 from ..pir.ring.geometry import RingGeometry
-from ..pir.storage import FileStore
+from ..pir.storage import parameters_of
 from ..rlwe import blocks
 from ..wire import frame
 from ..wire.codec import Reader
@@ -23,6 +24,8 @@ from ..wire.response import Response
 from .pir.building import describe
 
 _IN_JSON = re.compile(rb'"fhe_compress"\s*:\s*"([^"]*)"')
+_COPIES = 4  # of a message, while it is read and parsed
+_END_BYTES = 1 << 28  # far more than any compression key, which a library's own keys end with
 
 
 @click.command(short_help="Describe a key, a response or a PIR database.")
@@ -33,7 +36,7 @@ def inspect(file: BinaryIO) -> None:
     if frame.kind_of(data) is frame.Kind.PIR_DATABASE:
         click.echo("\n".join(_database(file)))
         return
-    data += file.read()
+    data = _with_rest(data, file)
     if data[:64].lstrip().startswith(b"{") and (member := _IN_JSON.search(data)):
         try:
             data = base64.b64decode(member[1])
@@ -53,10 +56,25 @@ def inspect(file: BinaryIO) -> None:
     click.echo("\n".join(lines))
 
 
+def _with_rest(start: bytes, file: BinaryIO) -> bytes:
+    """Reads on to the file's end, but skips the middle of a huge one that is a library's own."""
+    most = memory.available() // _COPIES
+    if file.seekable():
+        here = file.tell()
+        size = file.seek(0, 2)
+        resume = here if frame.kind_of(start) else max(here, size - min(_END_BYTES, most))
+        if size - resume <= most:
+            file.seek(resume)
+            return start + file.read(size - resume)
+    elif len(rest := file.read(most)) < most:
+        return start + rest
+    raise FormatError(f"{file.name} passes the {memory.megabytes(most)} that can be parsed here")
+
+
 def _database(file: BinaryIO) -> Iterator[str]:
     if not Path(file.name).is_file():
         raise click.UsageError("a PIR database cannot come through a pipe; name its file")
-    return _parameters(frame.Kind.PIR_DATABASE, FileStore(Path(file.name)).parameters)
+    return _parameters(frame.Kind.PIR_DATABASE, parameters_of(Path(file.name)))
 
 
 def _parameters(kind: frame.Kind, parameters: Parameters) -> Iterator[str]:
