@@ -1,18 +1,22 @@
 """The compiled arithmetic, and multi-exponentiation on it or on its gmpy2 fallback.
 
-The fallbacks of the NTT, of ring packing and of the PIR scan stand beside their users.
+The fallbacks of all the rest, such as the NTT, ring packing and the PIR scan, stand beside their
+users.
 """
 
+from .._support.threads import default_threads
 from .interface import Exponents, Ring, Table
-from .paths import available, default_threads, is_native, ring, selected
+from .paths import available, compiled, is_native, ring, selected, vector_path
 
 __all__ = [
     "Exponents",
     "Ring",
     "Table",
     "available",
+    "compiled",
     "default_threads",
     "is_native",
     "ring",
     "selected",
+    "vector_path",
 ]

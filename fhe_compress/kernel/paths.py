@@ -3,6 +3,7 @@
 import logging
 import os
 from functools import cache
+from typing import Any
 
 from ..errors import UnsupportedError
 from .fallback import FallbackRing
@@ -46,10 +47,21 @@ def is_native() -> bool:
     return (_forced() or available()[0]) != FALLBACK and len(available()) > 1
 
 
-def default_threads() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+def compiled() -> Any:
+    """Returns the compiled module if it is to be used, and else None."""
+    return _module() if is_native() else None
+
+
+def vector_path() -> str:
+    """Returns the name of the instruction set that the lattice arithmetic uses."""
+    return _forced() or available()[0]
+
+
+@cache
+def _module() -> Any:
+    from . import _native
+
+    return _native
 
 
 def _forced() -> str:

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import kernel
+
 Octets = NDArray[np.uint8]
 
 
@@ -30,6 +32,9 @@ def unpack_octets(
 
 def pack(values: NDArray[Any], width: int) -> bytes:
     """Packs a vector of unsigned integers, or of Python integers where `width` is over 64."""
+    if width <= 64 and (native := kernel.compiled()):
+        packed: bytes = native.pack_bits(np.ascontiguousarray(values, np.uint64).reshape(-1), width)
+        return packed
     if width <= 64:
         return pack_octets(values.astype("<u8").view(np.uint8).reshape(-1, 8), width)
     size = packed_size(1, width)
@@ -38,6 +43,9 @@ def pack(values: NDArray[Any], width: int) -> bytes:
 
 
 def unpack(data: bytes | memoryview, count: int, width: int) -> NDArray[Any]:
+    if width <= 64 and (native := kernel.compiled()):
+        native.unpack_bits(out := np.empty(count, np.uint64), np.frombuffer(data, np.uint8), width)
+        return out
     if width <= 64:
         return unpack_octets(data, count, width, 8).view("<u8").reshape(count)
     rows = unpack_octets(data, count, width, packed_size(1, width))

@@ -4,7 +4,8 @@ Entry i of a transform is the polynomial at psi^(2 * bitreverse(i) + 1), where p
 primitive 2N-th root of unity.
 """
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import Any
 
 import gmpy2
 import numpy as np
@@ -15,6 +16,7 @@ from ..errors import UnsupportedError
 
 Words = NDArray[np.uint64]
 
+_NOTHING = np.zeros(0, np.uint64)
 _HALF = np.uint64(32)
 _LOW = np.uint64(0xFFFFFFFF)
 
@@ -54,8 +56,17 @@ def times(values: Words, factor: int, prime: int) -> Words:
     return _multiply(values, np.uint64(factor), np.uint64((factor << 64) // prime), prime)
 
 
-def product(left: Words, right: Words, prime: int) -> Words:
-    """Entry by entry, by Horner's rule on pieces of `right` that keep each quotient in a double."""
+def product(
+    left: Words, right: Words, prime: int, less: Words = _NOTHING, more: Words = _NOTHING
+) -> Words:
+    """Returns (left - less) * right + more, entry by entry.
+
+    The fallback uses Horner's rule on pieces of `right` that keep each quotient in a double.
+    """
+    if native := kernel.compiled():
+        native.multiply(out := np.empty(len(left), np.uint64), left, less, right, more, prime)
+        return out
+    left = _fold(left + np.uint64(prime) - less, prime) if len(less) else left
     total = np.zeros_like(left)
     for shift in (42, 21, 0):
         piece = right >> np.uint64(shift) & np.uint64((1 << 21) - 1)
@@ -64,19 +75,43 @@ def product(left: Words, right: Words, prime: int) -> Words:
             (total << np.uint64(21)) + left * piece - quotient.astype(np.uint64) * np.uint64(prime)
         )
         total = _fold(exact + np.uint64(prime), prime)
-    return total
+    return _fold(total + more, prime) if len(more) else total
+
+
+def lift(values: NDArray[np.int64], prime: int, factor: int = 1, more: Words = _NOTHING) -> Words:
+    """Returns the residues of values * factor + more, for signed values."""
+    if native := kernel.compiled():
+        native.lift(out := np.empty(len(values), np.uint64), values, factor % prime, more, prime)
+        return out
+    total = times((values % np.int64(prime)).astype(np.uint64), factor % prime, prime)
+    return _fold(total + more, prime) if len(more) else total
 
 
 class Transform:
     def __init__(self, dimension: int, prime: int) -> None:
         self._dimension, self._prime = dimension, prime
+
+    @cached_property
+    def powers(self) -> Words:
+        """The powers psi^k, for k below 2N."""
+        dimension, prime = self._dimension, self._prime
+        if kernel.is_native():
+            self.compiled.powers(out := np.empty(2 * dimension, np.uint64))
+            return out
         candidates = (pow(base, (prime - 1) // (2 * dimension), prime) for base in range(2, prime))
         some_root = next(root for root in candidates if pow(root, dimension, prime) == prime - 1)
-        root = int(self._powers_of(some_root)[1::2].min())
-        self.powers = self._powers_of(root)
-        """psi^k for k below 2N."""
-        self._twiddles = self.powers[bit_reversal(dimension)]
-        self._quotients = ((self._twiddles.astype(object) << 64) // prime).astype(np.uint64)
+        return self._powers_of(int(self._powers_of(some_root)[1::2].min()))
+
+    @cached_property
+    def compiled(self) -> Any:
+        """The kernel's own tables."""
+        return kernel.compiled().Ntt(self._dimension, self._prime)
+
+    @cached_property
+    def _twiddles(self) -> tuple[Words, Words]:
+        """The fallback's factors, and their quotients for Shoup's product."""
+        factors = self.powers[bit_reversal(self._dimension)]
+        return factors, ((factors.astype(object) << 64) // self._prime).astype(np.uint64)
 
     def position(self, exponents: NDArray[np.intp]) -> NDArray[np.intp]:
         """Where a transform holds the polynomial at psi^exponent."""
@@ -85,7 +120,8 @@ class Transform:
 
     def forward(self, coefficients: Words) -> Words:
         if kernel.is_native():
-            return self._natively(coefficients, inverse=False)
+            self.compiled.forward(out := np.array(coefficients, np.uint64))
+            return out
         values, blocks = coefficients, 1
         while blocks < self._dimension:
             halves = values.reshape(blocks, 2, -1)
@@ -95,9 +131,10 @@ class Transform:
         return values.reshape(-1)
 
     def inverse(self, values: Words) -> Words:
-        values = times(values, pow(self._dimension, -1, self._prime), self._prime)
         if kernel.is_native():
-            return self._natively(values, inverse=True)
+            self.compiled.inverse(out := np.array(values, np.uint64))
+            return out
+        values = times(values, pow(self._dimension, -1, self._prime), self._prime)
         blocks = self._dimension // 2
         while blocks:
             halves = values.reshape(blocks, 2, -1)
@@ -109,13 +146,6 @@ class Transform:
             blocks //= 2
         return values.reshape(-1)
 
-    def _natively(self, values: Words, inverse: bool) -> Words:
-        from ..kernel import _native
-
-        out = np.array(values, np.uint64)
-        _native.ntt(out, self._twiddles, self._quotients, self._prime, inverse)
-        return out
-
     def _powers_of(self, root: int) -> Words:
         powers = np.ones(1, np.uint64)
         while len(powers) < 2 * self._dimension:
@@ -124,7 +154,7 @@ class Transform:
         return powers
 
     def _twiddle(self, values: Words, stage: slice) -> Words:
-        factors, quotients = self._twiddles[stage, None], self._quotients[stage, None]
+        factors, quotients = (each[stage, None] for each in self._twiddles)
         return _multiply(values, factors, quotients, self._prime)
 
     def _add(self, left: Words, right: Words) -> Words:

@@ -1,39 +1,13 @@
-// The binding of the NTT, of ring packing, and of the scan of a PIR database.
+// The binding of ring packing, and of the scan of a PIR database.
 #include <nanobind/stl/array.h>
 
 #include <array>
 
 #include "binding.hpp"
-#include "ntt.hpp"
 #include "packer.hpp"
 
 namespace kernel {
 namespace {
-
-using Words = Array<const uint64_t, 1>;
-using WritableWords = Array<uint64_t, 1>;
-
-bool is_power_of_two(size_t value) { return value && !(value & (value - 1)); }
-
-// For the name of a path that this CPU runs.
-const VectorPath& vectors_for([[maybe_unused]] const std::string& name) {
-#ifdef KERNEL_X86
-  if ((name == "ifma" || name == "avx512") && __builtin_cpu_supports("avx512f"))
-    return kAvx512Vectors;
-  if (name == "avx2" && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-    return kAvx2Vectors;
-#endif
-  return kPortableVectors;
-}
-
-void ntt(WritableWords values, Words twiddles, Words quotients, uint64_t prime, bool inverse) {
-  const size_t size = values.shape(0);
-  require(is_power_of_two(size), "the dimension is no power of two");
-  require(twiddles.shape(0) == size && quotients.shape(0) == size, "the tables do not match");
-  const Ntt transform{size, prime, twiddles.data(), quotients.data()};
-  const nb::gil_scoped_release released;
-  inverse ? transform.inverse(values.data()) : transform.forward(values.data());
-}
 
 void make_packer(Packer* packer, const std::string& path, Array<const uint64_t, 4> keys,
                  unsigned digit_bits, unsigned limbs, unsigned limb_bits, size_t blocks,
@@ -87,7 +61,6 @@ void scan(const std::string& path, Array<uint32_t, 2> sums, Array<const uint8_t,
 void bind_lattice(nb::module_& module) {
   const auto out = nb::arg().noconvert();  // a converted copy would take the results
   const auto in = nb::arg();
-  module.def("ntt", &ntt, out, in, in, in, in);
   module.def("scan", &scan, in, out, in, in, in);
   nb::class_<Packer>(module, "Packer")
       .def("__init__", &make_packer)

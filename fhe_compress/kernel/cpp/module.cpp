@@ -56,6 +56,7 @@ NB_MODULE(_native, module) {
   module.def("paths", &supported_paths, nb::rv_policy::reference);
 
   bind_lattice(module);
+  bind_residues(module);
 
   nb::class_<Ring>(module, "Ring")
       .def("__init__",

@@ -2,19 +2,31 @@
 #pragma once
 
 #include <cstddef>
-#include <cstdint>
+#include <vector>
+
+#include "modulus.hpp"
 
 namespace kernel {
 
-struct Ntt {
-  size_t dimension;           // a power of two
-  uint64_t prime;             // below 2^62
-  const uint64_t* twiddles;   // the powers of a 2N-th root of unity, in bit-reversed order
-  const uint64_t* quotients;  // floor(twiddle * 2^64 / prime), for Shoup's product
+class Ntt {
+ public:
+  // The dimension is a power of two, and the prime is below 2^62 and 1 modulo twice the dimension.
+  Ntt(size_t dimension, uint64_t prime);
 
+  // Both take residues and leave residues.
   void forward(uint64_t* values) const;
-  // Leaves out the division by the dimension.
   void inverse(uint64_t* values) const;
+
+  // The 2N powers of the root.
+  void powers(uint64_t* out) const;
+
+  const size_t dimension;
+  const WordModulus modulus;
+
+ private:
+  uint64_t root_;                 // the least primitive 2N-th root of unity
+  std::vector<Factor> twiddles_;  // its powers, in bit-reversed order
+  Factor scale_, last_twiddle_;   // 1 / N, and the inverse's last twiddle times that
 };
 
 }  // namespace kernel

@@ -1,4 +1,4 @@
-// What one instruction set must supply for ring packing and for the scan of a PIR database.
+// What one instruction set must supply for ring packing, seeds and the scan of a PIR database.
 //
 // As with path.hpp, the files that define a path use nothing from the standard library.
 #pragma once
@@ -21,6 +21,8 @@ struct Fourier {
   const double* lane_factors;
 };
 
+constexpr size_t kBlockWords = 512;  // in one block of a seed's stream
+
 struct VectorPath {
   const char* name;
   size_t lanes;
@@ -37,6 +39,9 @@ struct VectorPath {
   // sums[s] = the sum over c of records[c][s] * vector[c], modulo 2^32.
   void (*scan)(uint32_t* sums, const uint8_t* records, size_t count, size_t size,
                const uint32_t* vector);
+  // Blocks `first` and up of a seed's stream. Each is the start of SHAKE-256(seed, its index).
+  void (*shake_blocks)(uint64_t* out, const uint64_t* seed, size_t seed_words, uint64_t first,
+                       size_t count);
 };
 
 extern const VectorPath kPortableVectors;

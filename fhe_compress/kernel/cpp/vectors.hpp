@@ -1,6 +1,7 @@
 // The functions of a VectorPath, for vectors of 2, 4 or 8 doubles.
 #pragma once
 
+#include "keccak.hpp"
 #include "vector_path.hpp"
 
 namespace kernel {
@@ -222,7 +223,7 @@ struct Vectors {
   }
 
   static constexpr VectorPath path(const char* name) {
-    return {name, kLanes, forward, inverse, decompose, dot, subtract, scan};
+    return {name, kLanes, forward, inverse, decompose, dot, subtract, scan, Keccak<Word>::blocks};
   }
 };
 

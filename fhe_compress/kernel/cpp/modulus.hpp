@@ -1,0 +1,65 @@
+// Arithmetic modulo one word-sized number.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+
+namespace kernel {
+
+using Wide = unsigned __int128;
+
+inline uint64_t high_product(uint64_t left, uint64_t right) {
+  return static_cast<uint64_t>(static_cast<Wide>(left) * right >> 64);
+}
+
+// Reduces a value below twice the bound. A difference that wraps is the larger one.
+inline uint64_t fold(uint64_t value, uint64_t bound) { return std::min(value, value - bound); }
+
+// A fixed factor with floor(factor * 2^64 / q), for Shoup's product.
+struct Factor {
+  uint64_t value, quotient;
+};
+
+// Shoup's product of any word with a fixed factor. The result is right modulo q, and below 2q.
+inline uint64_t lazy_product(uint64_t word, Factor factor, uint64_t q) {
+  return word * factor.value - high_product(word, factor.quotient) * q;
+}
+
+// A modulus q from 2 to 2^62, which leaves room for values up to 4q between reductions.
+class WordModulus {
+ public:
+  explicit WordModulus(uint64_t q)
+      : q(q),
+        shift_(62 - __builtin_clzll(q)),
+        inverse_(~uint64_t{0} / q),
+        wide_inverse_(static_cast<uint64_t>((Wide{1} << (shift_ + 64)) / q)) {}
+
+  Factor factor(uint64_t value) const {
+    return {value, static_cast<uint64_t>((static_cast<Wide>(value) << 64) / q)};
+  }
+
+  // Barrett's reduction of any word. Its estimate of the quotient is at most one short.
+  uint64_t reduce(uint64_t word) const { return fold(word - high_product(word, inverse_) * q, q); }
+
+  // The product of two residues. Barrett's estimate is at most two short.
+  uint64_t multiply(uint64_t left, uint64_t right) const {
+    const Wide product = static_cast<Wide>(left) * right;
+    const uint64_t estimate = high_product(static_cast<uint64_t>(product >> shift_), wide_inverse_);
+    return fold(fold(static_cast<uint64_t>(product) - estimate * q, 2 * q), q);
+  }
+
+  uint64_t power(uint64_t base, uint64_t exponent) const {
+    uint64_t result = 1;
+    for (; exponent; exponent >>= 1, base = multiply(base, base))
+      if (exponent & 1) result = multiply(result, base);
+    return result;
+  }
+
+  const uint64_t q;
+
+ private:
+  const unsigned shift_;  // the bits of q, less two
+  const uint64_t inverse_, wide_inverse_;
+};
+
+}  // namespace kernel
