@@ -1,4 +1,4 @@
-"""Shrinks FHE responses to a few bytes a value."""
+"""Shrinks what an FHE client and its server exchange: keys, inputs and responses."""
 
 from .client import Client
 from .compressor import Compressor
@@ -7,6 +7,7 @@ from .errors import CheckError, FheCompressError, FormatError, KeyMismatchError,
 from .launcher.install import install, uninstall
 from .launcher.serving import uncompressed
 from .plugins.bare import LweBatch, LweSecret, RlweCiphertext, RlweSecret
+from .uploads.packed import expand
 
 __all__ = [
     "CheckError",
@@ -21,6 +22,7 @@ __all__ = [
     "RlweCiphertext",
     "RlweSecret",
     "UnsupportedError",
+    "expand",
     "install",
     "uncompressed",
     "uninstall",

@@ -6,6 +6,7 @@ import its library.
 """
 
 from ._support.cache import Cache
+from ._support.threads import ordered_map
 from .errors import CheckError, FormatError, KeyMismatchError, UnsupportedError
 from .lattice.samples import Phases
 from .launcher.launch import Launch
@@ -25,6 +26,9 @@ from .plugins.parts import (
     small_polynomial,
 )
 from .rlwe.encodings import IntegerEncoding, Probes, RealEncoding, RlwePart, SlotValues
+from .uploads import packed
+from .uploads.masks import Masks
+from .uploads.remask import Remasked, Remasker
 from .wire.codec import Reader, Writer
 
 __all__ = [
@@ -41,10 +45,13 @@ __all__ = [
     "Launch",
     "Library",
     "LwePart",
+    "Masks",
     "Phases",
     "Probes",
     "Reader",
     "RealEncoding",
+    "Remasked",
+    "Remasker",
     "Result",
     "RlwePart",
     "Secret",
@@ -53,6 +60,8 @@ __all__ = [
     "Tags",
     "UnsupportedError",
     "Writer",
+    "ordered_map",
+    "packed",
     "refuse_plaintext_modulus",
     "require_restorable",
     "small_polynomial",

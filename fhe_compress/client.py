@@ -1,6 +1,7 @@
 """The client: makes the compression key, and reads responses."""
 
 import numbers
+from collections.abc import Callable
 from typing import Any
 
 from .engine import decoding
@@ -79,6 +80,27 @@ class Client:
         """A fresh native encryption of the result, for code that decrypts or computes on it."""
         modulus = _checked(plaintext_modulus)
         return self._keyholder.restore(*self._decode(response), modulus)
+
+    def shrink(self, upload: Any, progress: Callable[[int, int], object] | None = None) -> bytes:
+        """Returns smaller bytes to send in place of a key or an input of this client.
+
+        TenSEAL and Concrete load them as they are. For OpenFHE the server calls `expand` first.
+        What is not under this client's secret comes back as the library's own bytes. An LWE input
+        cannot show whose it is, so give only your own: another's would be destroyed. Never give
+        what a server sent, since the size of the answer would tell it something of the secret.
+
+        Args:
+            upload: A public context, a public or evaluation key, a ciphertext, or its bytes.
+            progress: Called with the work done and the work in all, as it goes on.
+
+        Raises:
+            UnsupportedError: The library or the kind of object has no smaller form.
+            FormatError: The bytes are not those of such an object.
+        """
+        if (shrink := getattr(self._keyholder, "shrink", None)) is None:
+            raise UnsupportedError(f"the adapter {self._adapter!r} has no smaller form for uploads")
+        data: bytes = shrink(upload, progress)
+        return data
 
     def _decode(self, data: bytes) -> tuple[bytes, Decoded]:
         moduli = {label: secret.modulus for label, secret in self._keys.secrets.items()}

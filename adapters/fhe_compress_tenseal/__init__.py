@@ -62,7 +62,7 @@ class TensealAdapter:
             }
             for index, wanted, probes in picks:
                 each = parsed[index]
-                moduli = parameters.primes[: each.polynomials.shape[1]]
+                moduli = each.moduli(parameters)
                 encoding = encoding_of(parameters, each.scale)
                 parts.append(
                     RlwePart(

@@ -6,23 +6,27 @@ reference to it dies too soon, so each Python wrapper of it or of its tensors ho
 
 import contextlib
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from fhe_compress import Client
 from fhe_compress.adapter import Cache, KeyMismatchError, Launch, UnsupportedError, Writer
 
-from .keyholder import fingerprint, key_bytes
+from .keyholder import entries, fingerprint, key_bytes, public_bytes
+from .seeding import Seeder, rewrite_context
+from .streams import Parameters
 
 _FIELD = 0x7A7A << 3 | 2  # a protobuf field that TenSEAL does not know, and so skips
+_PRUNED = b"pruned"  # a trailer, by which a server knows why a key is missing
 _LINK = "_fhe_compress_link"
 # A live context holds its own secret key. This keeps those of contexts that are gone, since a
 # response may be loaded into another. It is a thousand keys at the usual parameters.
 _SECRET_MEMORY = 1 << 28
+_MOST_SEEDERS = 16  # each can be made again in a few milliseconds
 
 
-@dataclass
+@dataclass(eq=False)
 class Link:
     """What is known of one native context, which it keeps alive so that its id stays its own."""
 
@@ -33,6 +37,12 @@ class Link:
     """Whether native ciphertexts were loaded into it."""
     secret_key: Any = field(default=None, repr=False)
     """Its own, on a client."""
+    is_pruned: bool = False
+    """Whether it came from a client that left some evaluation keys out."""
+    seeder: Seeder | None = field(default=None, repr=False)
+    """That of the secret which it encrypts under, once that is found."""
+    strangers: set[bytes] = field(default_factory=set, repr=False)
+    """The fingerprints of the secrets that its public key proved not to be under."""
     clients: dict[bytes, Client] = field(default_factory=dict, repr=False)
     """By the fingerprint of their secret."""
 
@@ -45,6 +55,8 @@ class Contexts:
         self._launch, self._ts = launch, ts
         self._links: weakref.WeakValueDictionary[int, Link] = weakref.WeakValueDictionary()
         self._secrets: Cache[Any] = Cache(_SECRET_MEMORY, key_bytes)
+        self._seeders: Cache[Seeder] = Cache(_MOST_SEEDERS, lambda _: 1)
+        self.on_load: Callable[[bytes], None] | None = None
 
     def install(self) -> None:
         ts, patch = self._ts, self._launch.patch
@@ -90,11 +102,43 @@ class Contexts:
         """The client that a response is for, whichever context its secret was loaded with."""
         return self._launch.owner(response, self._clients(link))
 
-    def _clients(self, link: Link) -> Iterator[Client]:
-        yield from list(link.clients.values())
+    def seeder(self, origins: Collection[Link]) -> Seeder | None:
+        """Returns the seeder of what these contexts encrypted, if it is all under one secret."""
+        seeders = {link.seeder or self._find_seeder(link) for link in origins}
+        return seeders.pop() if len(seeders) == 1 else None
+
+    def _find_seeder(self, link: Link) -> Seeder | None:
+        """A context encrypts under its public key, which need not be that of its own secret."""
+        public = None
+        for secret_key in self._known_secrets(link):
+            if (name := fingerprint(secret_key)) in link.strangers:
+                continue
+            public = public or public_bytes(link.native)
+            with contextlib.suppress(KeyMismatchError, UnsupportedError):  # other parameters
+                seeder = self._seeder_of(secret_key, public)
+                if (
+                    secret_key is link.secret_key
+                    if _is_symmetric(link)
+                    else seeder.has_public_key(public)
+                ):
+                    link.seeder = seeder
+                    return seeder
+            link.strangers.add(name)
+        return None
+
+    def _seeder_of(self, secret_key: Any, context: bytes) -> Seeder:
+        parameters = Parameters.from_context(context)
+        name = fingerprint(secret_key), parameters
+        return self._seeders.get(name, lambda: Seeder(parameters, entries(secret_key, parameters)))
+
+    def _known_secrets(self, link: Link) -> Iterator[Any]:
         others = [secret_key for _, secret_key in reversed(self._secrets.items())]
         live = [each.secret_key for each in list(self._links.values())]
-        for secret_key in filter(None, [link.secret_key, *others, *live]):
+        return filter(None, [link.secret_key, *others, *live])
+
+    def _clients(self, link: Link) -> Iterator[Client]:
+        yield from list(link.clients.values())
+        for secret_key in self._known_secrets(link):
             with contextlib.suppress(KeyMismatchError, UnsupportedError):  # other parameters
                 yield self.client(link, secret_key)
 
@@ -132,18 +176,39 @@ class Contexts:
         if save_secret_key and context.has_secret_key():
             return data
         link = self.link(context, context.data)
+        native_size, is_pruned = len(data), link.is_pruned
         if link.secret_key is not None:
             link.key = link.key or self._launch.key_of(lambda: self.client(link, link.secret_key))
+            if smaller := self._shrink(data, link.secret_key):
+                data, is_pruned = smaller, self._launch.evaluation_keys is not None
         elif link.was_private:
             self._launch.warn_of_role("saves public keys whose secret it has")
-        if link.key is None:
-            return data
-        return data + Writer().number(_FIELD).blob(self._launch.rider([link.key])).getvalue()
+        # A reader takes the last trailer for the key.
+        if trailers := [_PRUNED] * is_pruned + [link.key] if link.key else []:
+            data += Writer().number(_FIELD).blob(self._launch.rider(trailers)).getvalue()
+        self._launch.count("keys", native_size, len(data))
+        return data
+
+    def _shrink(self, data: bytes, secret_key: Any) -> bytes | None:
+        kept, is_seeding = self._launch.evaluation_keys, self._launch.uploads != "native"
+        if kept is None and not is_seeding:
+            return None
+
+        def rewrite(progress: Any) -> bytes:
+            seeder = self._seeder_of(secret_key, data) if is_seeding else None
+            return rewrite_context(data, seeder, kept, progress)
+
+        return self._launch.shrink("keys", rewrite)
 
     def _load(self, original: Any, cls: Any, data: Any, *args: Any, **kwargs: Any) -> Any:
         context = original(cls, data, *args, **kwargs)
-        if not isinstance(data, str) and (found := self._launch.riders(data)):
-            self.link(context, context.data).key = found[0]
+        if isinstance(data, str):
+            return context
+        if found := self._launch.riders(data):
+            link = self.link(context, context.data)
+            link.key, link.is_pruned = found[0], _PRUNED in found
+        if self.on_load:
+            self.on_load(bytes(data))
         return context
 
     def _copy(self, original: Any, context: Any) -> Any:
@@ -173,3 +238,12 @@ class Contexts:
 def _inherit(new: Link, old: Link) -> None:
     new.key, new.secret_key = old.key, old.secret_key
     new.was_private, new.has_inputs = old.was_private, old.has_inputs
+    new.is_pruned = old.is_pruned
+
+
+def _is_symmetric(link: Link) -> bool:
+    try:
+        link.native.has_public_key()
+    except ValueError:
+        return True
+    return False

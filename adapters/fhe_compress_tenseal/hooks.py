@@ -12,10 +12,13 @@ from typing import Any
 
 from fhe_compress.adapter import KeyMismatchError, Launch, UnsupportedError
 
-from . import layout, reach
+from . import facts, layout
 from .contexts import Contexts, Link
+from .facts import Facts
 from .layout import Layout
 from .levels import PendingCiphertext
+from .needs import Needs
+from .operations import Operations
 from .streams import Parameters, Serialized
 
 _PENDING = "_fhe_compress_response"
@@ -42,6 +45,12 @@ class Hooks:
         patch(tensor, "lazy_load", self._lazy_load)
         patch(tensor, "link_context", self._link_context)
         patch(tensor, "copy", self._copy)
+        needs = None
+        if self._launch.role == "server" and self._launch.is_tuning:
+            needs = Needs(self._launch, ts)
+            needs.install()
+            self._contexts.on_load = needs.loaded
+        Operations(self._launch, ts, self._contexts, needs).install()
         if self._launch.role == "server":
             patch(tensor, "serialize", self._compress)
             return
@@ -53,11 +62,11 @@ class Hooks:
             patch(vector, "size", self._size)
         for kind in (ts.BFVVector, ts.CKKSVector, ts.BFVTensor, ts.CKKSTensor):
             patch(kind, "ciphertext", self._ciphertexts)
-        reach.install(self._launch, ts)
 
     def _set_data(self, original: Any, tensor: Any, value: Any) -> None:
         original(tensor, value)
         vars(tensor).pop(_PENDING, None)
+        facts.record(tensor, Facts())  # an operation that sets its own result records them anew
         with contextlib.suppress(ValueError):  # loaded lazily, so it has no context yet
             self._contexts.link(tensor, value.context())
 
@@ -78,11 +87,25 @@ class Hooks:
         if pending is None:
             if link and link.key and link.has_inputs and not self._contexts.has_secrets:
                 self._launch.warn_of_role("loads and saves ciphertexts whose secret it lacks")
-            return bytes(original(tensor))
+            return self._seeded(tensor, original(tensor))
         if link is not None:
             with contextlib.suppress(KeyMismatchError):
-                return bytes(original(tensor))
+                return self._seeded(tensor, original(tensor))
         return pending.response
+
+    def _seeded(self, tensor: Any, native: bytes) -> bytes:
+        origins, data = facts.of(tensor).origins, None
+
+        def seed(progress: Any) -> bytes | None:
+            seeder = self._contexts.seeder(origins)
+            with contextlib.suppress(UnsupportedError):  # it is not relinearized
+                return seeder.tensor(native, progress) if seeder else None
+            return None
+
+        if origins and self._launch.uploads != "native":
+            data = self._launch.shrink("inputs", seed)
+        self._launch.count("inputs", len(native), len(data or native))
+        return data or native
 
     def _load(self, original: Any, cls: Any, context: Any, data: bytes) -> Any:
         if self._launch.is_response(data) and isinstance(context, self._ts.Context):
@@ -116,6 +139,7 @@ class Hooks:
             self._contexts.link(tensor, ctx.data)
         else:
             original(tensor, ctx)
+            facts.record(tensor, Facts(facts.of(tensor).known_slots))  # its keys may be another's
             self._contexts.link(tensor, ctx.data).has_inputs = True
 
     def _copy(self, original: Any, tensor: Any) -> Any:
@@ -126,7 +150,7 @@ class Hooks:
         copy = original(tensor)
         if link := self._contexts.link_of(copy):
             self._contexts.link_copy(copy, link.native, tensor)
-        reach.set_known_slots(copy, reach.known_slots(tensor))
+        facts.record(copy, facts.of(tensor))
         return copy
 
     def _data(self, original: Any, tensor: Any) -> Any:
@@ -134,7 +158,7 @@ class Hooks:
             client = self._contexts.owner(self._link_of(tensor), pending.response)
             restored = client.restore(pending.response)
             tensor.data = restored.data
-            reach.set_known_slots(tensor, reach.known_slots(restored))
+            facts.record(tensor, facts.of(restored))
         return original(tensor)
 
     def _ciphertexts(self, original: Any, tensor: Any) -> Any:
@@ -173,6 +197,8 @@ class Hooks:
         return values
 
     def _observe(self, tensor: Any, secret_key: Any) -> None:
+        if tensor.context().has_galois_keys() or tensor.context().has_relin_keys():
+            self._launch.advise(_key_advice(tensor.context().data))
         self._launch.observe(
             tensor,
             tensor.context(),
@@ -201,6 +227,18 @@ class Hooks:
 
     def _is_tensor(self, cls: type) -> bool:
         return issubclass(cls, self._ts.BFVTensor | self._ts.CKKSTensor)
+
+
+def _key_advice(context: Any) -> str:
+    parameters = Parameters.from_context(context.serialize(*[False] * 4))
+    bits = sum(prime.bit_length() for prime in parameters.primes)
+    each = len(parameters.data_primes) * parameters.dimension * bits // 8
+    rotations = 2 * parameters.dimension.bit_length() - 4 if context.has_galois_keys() else 0
+    size = each * (rotations + context.has_relin_keys())
+    return (
+        f"The context's evaluation keys take about {size / 1e6:,.1f} MB when seeded. "
+        "`fhe-compress tune --role server` leaves out those that the server does not use."
+    )
 
 
 def _pending(tensor: Any) -> _Pending | None:

@@ -21,7 +21,8 @@ from fhe_compress.adapter import (
     small_polynomial,
 )
 
-from . import layout, reach, tails
+from . import facts, layout, seeding, tails
+from .facts import Facts
 from .layout import Layout
 from .streams import BFV, Ciphertext, Parameters, Tensor
 
@@ -59,7 +60,7 @@ class TensealKeyholder:
         levels = [primes] if parameters.scheme == BFV else [primes[:1], primes]
         budget = _SMALL_BUDGET if parameters.dimension <= _SMALL_RING else _LARGE_BUDGET
         expected = [Expected(moduli, encoding, probes=tails.ESSENTIAL_PROBES) for moduli in levels]
-        self.secrets = [Secret(0, _entries(secret_key, parameters), expected, budget)]
+        self.secrets = [Secret(0, entries(secret_key, parameters), expected, budget)]
 
     def decrypt(self, metadata: bytes, parts: Decoded, plaintext_modulus: int | None) -> Any:
         refuse_plaintext_modulus(plaintext_modulus)
@@ -75,6 +76,15 @@ class TensealKeyholder:
         require_restorable(1, self._parameters.dimension, towers)
         results = [self._encrypt(*item) for item in items]
         return results if is_list else results[0]
+
+    def shrink(self, upload: Any, progress: seeding.Progress) -> bytes:
+        if isinstance(upload, self._ts.Context):
+            upload = public_bytes(upload.data, with_keys=True)
+        elif isinstance(upload, self._ts.tensors.abstract_tensor.AbstractTensor):
+            upload = upload.data.serialize()
+        elif not isinstance(upload, bytes | bytearray | memoryview):
+            raise UnsupportedError("shrink takes a TenSEAL context, vector or tensor, or its bytes")
+        return seeding.shrink(bytes(upload), self._parameters, self.secrets[0].entries, progress)
 
     def _items(
         self, metadata: bytes, parts: Decoded
@@ -143,7 +153,7 @@ class TensealKeyholder:
             raise UnsupportedError("TenSEAL refuses this level and scale; use decrypt") from None
         restored = getattr(self._ts, name)(data=native)
         if known < slots and not kind.is_tensor:
-            reach.set_known_slots(restored, known)
+            facts.record(restored, Facts(known_slots=known))
         return restored
 
     def _stream(self, slots: NDArray[Any], like: SlotValues, kind: Layout) -> bytes:
@@ -157,6 +167,16 @@ class TensealKeyholder:
         polynomials = self.secrets[0].encrypt_slots(slots, encoding, moduli, is_ckks)
         ciphertext = Ciphertext(polynomials, is_ckks, getattr(encoding, "scale", 1.0))
         return ciphertext.to_stream(parameters)
+
+
+def public_bytes(context: Any, with_keys: bool = False) -> bytes:
+    """Serializes a native context with its public key if it has one, and never its secret."""
+    try:
+        has_public_key = context.has_public_key()  # without one, asking to save it would crash
+    except ValueError:  # a symmetric context
+        has_public_key = False
+    data: bytes = context.serialize(has_public_key, False, with_keys, with_keys)
+    return data
 
 
 def fingerprint(secret_key: Any) -> bytes:
@@ -176,7 +196,7 @@ def _words(secret_key: Any) -> Any:
     return secret_key.data.data()
 
 
-def _entries(secret_key: Any, parameters: Parameters) -> NDArray[np.int64]:
+def entries(secret_key: Any, parameters: Parameters) -> NDArray[np.int64]:
     words = _words(secret_key)
     if words.coeff_count() != parameters.dimension * len(parameters.primes):
         raise KeyMismatchError("the secret key is not of this context; give the context's own")

@@ -2,14 +2,22 @@
 
 import hashlib
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 import zstandard
 from numpy.typing import NDArray
 
-from fhe_compress.adapter import FormatError, KeyMismatchError, Reader, UnsupportedError, Writer
+from fhe_compress.adapter import (
+    FormatError,
+    KeyMismatchError,
+    Masks,
+    Reader,
+    Remasked,
+    UnsupportedError,
+    Writer,
+)
 
 BFV, CKKS = 1, 2
 _HEADER = struct.Struct("<HBBBBHQ")
@@ -20,6 +28,10 @@ _KNOWN_VERSIONS = ((4, 1), (4, 2), (4, 3))
 _MOST_PRIMES = 64
 # Real ciphertexts are close to random, so a stream that grows more than this is not one.
 _MOST_GROWTH = 16
+_ZSTD, _SHAKE = 2, 2  # SEAL's numbers for that compression, and for that generator of masks
+_LARGEST_WINDOW = 1 << 27
+# Residues are random, so zstd gains only on their empty top bits, and its quickest level does that.
+_ZSTD_LEVEL = 1
 
 
 @dataclass(frozen=True)
@@ -32,10 +44,11 @@ class Parameters:
     """Of the SEAL that wrote them, which reads no other."""
 
     @classmethod
-    def from_context(cls, context: bytes) -> "Parameters":
-        stream = next(value for number, value in fields(context) if number == 1)
-        assert isinstance(stream, memoryview)
-        body = Reader(_open(stream, 1 << 16), "TenSEAL context")
+    def from_context(cls, context: bytes | memoryview) -> "Parameters":
+        stream = next((value for number, value in fields(context) if number == 1), None)
+        if not isinstance(stream, memoryview):
+            raise FormatError("these bytes are not a TenSEAL context")
+        body = Reader(Unpacker(stream).read_up_to(1 << 16), "TenSEAL context")
         scheme, dimension, count = struct.unpack("<BQQ", body.view(17))
         *primes, plain = (struct.unpack("<16xQ", body.view(24))[0] for _ in range(count + 1))
         return cls(scheme, dimension, tuple(primes), plain, _HEADER.unpack_from(stream)[2:4])
@@ -86,7 +99,7 @@ class Ciphertext:
             1024 + 16 * 8 * parameters.dimension * len(parameters.primes),
             _MOST_GROWTH * len(stream),
         )
-        body = Reader(_open(stream, most), "SEAL ciphertext")
+        body = Reader(Unpacker(stream).read_up_to(most), "SEAL ciphertext")
         level, transformed, size, dimension, towers, scale, _ = _CIPHERTEXT.unpack(
             body.view(_CIPHERTEXT.size)
         )
@@ -98,21 +111,34 @@ class Ciphertext:
         if size > 2:
             raise UnsupportedError("the result is not relinearized; compute with auto_relin=True")
         count = struct.unpack("<16xQ", body.view(24))[0]
-        body.require(
-            dimension == parameters.dimension and count == 2 * towers * dimension,
-            "its sizes disagree",
+        is_seeded = count == towers * dimension
+        is_sized = dimension == parameters.dimension and (
+            is_seeded or count == 2 * towers * dimension
         )
-        words = np.frombuffer(body.view(8 * count), "<u8").reshape(2, towers, dimension)
-        return cls(words, bool(transformed), scale)
+        body.require(is_sized, "its sizes disagree")
+        words = np.frombuffer(body.view(8 * count), "<u8")
+        if is_seeded:
+            generator, seed = struct.unpack("<16xB64s", body.view(81))
+            body.require(generator == _SHAKE, "its seed is for an unknown generator")
+            primes = parameters.primes[:towers]
+            body.require(all(2 <= prime < 1 << 62 for prime in primes), "a prime is out of range")
+            words = np.append(words, Masks.SEAL.expand(seed, [dimension] * towers, primes))
+        return cls(words.reshape(2, towers, dimension), bool(transformed), scale)
 
-    def to_stream(self, parameters: Parameters) -> bytes:
+    def moduli(self, parameters: Parameters) -> tuple[int, ...]:
+        return parameters.primes[: self.polynomials.shape[1]]
+
+    def to_stream(self, parameters: Parameters, remasked: Remasked | None = None) -> bytes:
+        """Returns the uncompressed SEAL object, or its seeded form if it was re-masked."""
         size, towers, dimension = self.polynomials.shape
         level, correction = parameters.level_id(towers), 1  # the correction is BGV's
         head = _CIPHERTEXT.pack(
             level, self.transformed, size, dimension, towers, self.scale, correction
         )
-        words = struct.pack("<Q", self.polynomials.size) + self.polynomials.astype("<u8").tobytes()
-        return _wrap(head + _wrap(words, parameters), parameters)
+        sent = remasked.body if remasked else self.polynomials
+        words = struct.pack("<Q", sent.size) + sent.astype("<u8", copy=False).tobytes()
+        seed = wrap(bytes([_SHAKE]) + remasked.seed, parameters) if remasked else b""
+        return wrap(head + wrap(words, parameters) + seed, parameters)
 
 
 @dataclass(frozen=True)
@@ -152,20 +178,27 @@ class Tensor:
         return cls(tuple(sizes), ciphertexts, batch, scale)
 
     def to_bytes(self, scheme: int) -> bytes:
-        out = Writer()
-        if self.sizes:
-            out.number(1 << 3 | _BYTES).blob(Writer().number(*self.sizes).getvalue())
-        for ciphertext in self.ciphertexts:
-            out.number(2 << 3 | _BYTES).blob(bytes(ciphertext))
-        if self.scale:
-            out.number(3 << 3 | _DOUBLE).real(self.scale)
-        if self.batch:
-            out.number(2 + scheme << 3 | _NUMBER, self.batch)
-        return out.getvalue()
+        sizes = [(1, Writer().number(*self.sizes).getvalue())] if self.sizes else []
+        last = [(3, float(self.scale)), (2 + scheme, self.batch)]
+        ciphertexts = [(2, each) for each in self.ciphertexts]
+        return message([*sizes, *ciphertexts, *(each for each in last if each[1])])
 
 
-def fields(message: bytes) -> Iterator[tuple[int, int | float | memoryview]]:
-    body = Reader(message, "TenSEAL message")
+def message(items: Iterable[tuple[int, int | float | bytes | memoryview]]) -> bytes:
+    """Returns the protobuf message with these numbered fields. It is the inverse of `fields`."""
+    pieces: list[bytes | memoryview] = []
+    for number, value in items:
+        if isinstance(value, int):
+            pieces.append(Writer().number(number << 3 | _NUMBER, value).getvalue())
+        elif isinstance(value, float):
+            pieces.append(Writer().number(number << 3 | _DOUBLE).real(value).getvalue())
+        else:
+            pieces += Writer().number(number << 3 | _BYTES, len(value)).getvalue(), value
+    return b"".join(pieces)
+
+
+def fields(data: bytes | memoryview) -> Iterator[tuple[int, int | float | memoryview]]:
+    body = Reader(data, "TenSEAL message")
     while body.remaining:
         number, wire_type = divmod(body.number("field tag", 1 << 32, 8), 8)
         body.require(wire_type <= _BYTES, "a field has an unknown type")
@@ -177,27 +210,57 @@ def fields(message: bytes) -> Iterator[tuple[int, int | float | memoryview]]:
             yield number, body.view(body.number("field length", body.remaining))
 
 
-def _wrap(body: bytes, parameters: Parameters) -> bytes:
-    """A SEAL object with no compression."""
+def wrap(body: bytes, parameters: Parameters, compression: int = 0) -> bytes:
+    """Returns a SEAL object, from a body that is already in this mode of compression."""
     size = _HEADER.size + len(body)
-    return _HEADER.pack(_MAGIC, _HEADER.size, *parameters.version, 0, 0, size) + body
+    return _HEADER.pack(_MAGIC, _HEADER.size, *parameters.version, compression, 0, size) + body
 
 
-def _open(stream: memoryview, most: int) -> bytes | memoryview:
-    """The body of a SEAL object."""
-    body = Reader(stream, "SEAL object")
-    magic, _, major, minor, compression, _, size = _HEADER.unpack(body.view(_HEADER.size))
-    body.require(magic == _MAGIC and size == len(stream), "its header is wrong")
-    if (major, minor) not in _KNOWN_VERSIONS or compression not in (0, 2):
-        raise UnsupportedError(
-            f"this release does not know the layout of SEAL {major}.{minor} with compression mode "
-            f"{compression}; use TenSEAL 0.3.16 to 0.3.18, or upgrade fhe-compress"
-        )
-    data = body.view(body.remaining)
-    if not compression:
+def pack(pieces: Iterable[bytes | memoryview], parameters: Parameters) -> bytes:
+    """Returns a compressed SEAL object, from the pieces of its body."""
+    compressor = zstandard.ZstdCompressor(_ZSTD_LEVEL).compressobj()
+    body = b"".join([*map(compressor.compress, pieces), compressor.flush()])
+    return wrap(body, parameters, _ZSTD)
+
+
+def compressed(stream: bytes, parameters: Parameters) -> bytes:
+    """Returns an uncompressed SEAL object as a compressed one."""
+    return pack([memoryview(stream)[_HEADER.size :]], parameters)
+
+
+class Unpacker:
+    """Reads the body of a SEAL object, and decompresses only as much as is read."""
+
+    def __init__(self, stream: memoryview) -> None:
+        body = Reader(stream, "SEAL object")
+        magic, _, major, minor, compression, _, size = _HEADER.unpack(body.view(_HEADER.size))
+        body.require(magic == _MAGIC and size == len(stream), "its header is wrong")
+        if (major, minor) not in _KNOWN_VERSIONS or compression not in (0, _ZSTD):
+            raise UnsupportedError(
+                f"this release does not know the layout of SEAL {major}.{minor} with compression "
+                f"mode {compression}; use TenSEAL 0.3.16 to 0.3.18, or upgrade fhe-compress"
+            )
+        self._source, self._reader = body, None
+        if compression:
+            decompressor = zstandard.ZstdDecompressor(max_window_size=_LARGEST_WINDOW)
+            self._reader = decompressor.stream_reader(body.view(body.remaining))
+
+    def read_up_to(self, most: int) -> bytes | memoryview:
+        if self._reader is None:
+            return self._source.view(min(most, self._source.remaining))
+        try:
+            return self._reader.read(most)
+        except zstandard.ZstdError:
+            raise FormatError("a SEAL object does not decompress; have it sent again") from None
+
+    def read(self, size: int) -> bytes:
+        data = bytes(self.read_up_to(size))
+        self._source.require(len(data) == size, "it ends too soon")
         return data
-    try:
-        with zstandard.ZstdDecompressor(max_window_size=1 << 27).stream_reader(data) as reader:
-            return reader.read(most)
-    except zstandard.ZstdError:
-        raise FormatError("a SEAL object does not decompress; have it sent again") from None
+
+    def read_object(self, most: int) -> bytes:
+        """Returns the next SEAL object within this one, which has at most so many bytes."""
+        header = self.read(_HEADER.size)
+        size = _HEADER.unpack(header)[-1]
+        self._source.require(_HEADER.size <= size <= most, "an object in it has a wrong size")
+        return header + self.read(size - _HEADER.size)

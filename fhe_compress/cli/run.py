@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from ..launcher.profile import UPLOADS
 from ..launcher.settings import ROLES, Settings
 from ..wire.options import SCHEMES
 from . import commands
@@ -32,6 +33,12 @@ _COUNT = click.IntRange(1)
 @flag("--noise-budget", type=float, help="The bits that BFV and BGV results have left.")
 @flag("--value-range", type=float, help="The largest slot of a CKKS result.")
 @flag("--precision", type=float, help="The error that may be added to a CKKS value.")
+@flag(
+    "--uploads",
+    type=click.Choice(UPLOADS),
+    help="Client: the form of keys and inputs. Any server reads seeded ones. Packed ones also "
+    "shrink OpenFHE's, for a launched server. [default: seeded]",
+)
 @flag("--threads", type=_COUNT, help="Server: threads for each result. [default: all cores]")
 @flag(
     "--cache-mb", type=click.IntRange(0), help="Server: memory for prepared keys. [default: 1024]"
@@ -49,7 +56,12 @@ _COUNT = click.IntRange(1)
     metavar="PATTERN",
     help="Server: leave results native in files or functions of this name. Repeatable.",
 )
-@flag("--verbose", "-v", is_flag=True, help="Log the bytes before and after.")
+@flag(
+    "--verbose",
+    "-v",
+    is_flag=True,
+    help="Log the bytes before and after, and their sums at the end.",
+)
 @commands.argument
 def run(role: str, command: tuple[str, ...], **options: Any) -> None:
     """Runs COMMAND, in which every Python process compresses results or reads compressed ones.

@@ -20,10 +20,14 @@ _ARGUMENT = re.compile(r"\b(noise_budget|value_range|precision|exact)=(?:True)?"
 
 class LaunchedClient(Client):
     def __init__(
-        self, secret: Sequence[Any], settings: Settings, warn: Callable[[str], None]
+        self,
+        secret: Sequence[Any],
+        settings: Settings,
+        warn: Callable[[str], None],
+        most_key_bytes: int | None,
     ) -> None:
         super().__init__(*secret, **dataclasses.asdict(settings.options))
-        self._settings, self._warn = settings, warn
+        self._settings, self._warn, self._most_key_bytes = settings, warn, most_key_bytes
 
     @property
     def identifier(self) -> bytes:
@@ -53,12 +57,14 @@ class LaunchedClient(Client):
     def _key_options(self) -> Options:
         """An RLWE key outweighs a dozen keyless results, so it is sent only when asked for.
 
-        LWE keys vanish beside the bootstrapping keys that they travel with.
+        An LWE key is sent unless its adapter says that one response could not pay for it.
         """
         settings, outlines = self._settings, self._keys.outlines.values()
         options, keyless = settings.options, dataclasses.replace(settings.options, scheme="trim")
-        if "scheme" in settings.named or not all(outline.is_ring for outline in outlines):
+        if "scheme" in settings.named:
             return options
+        if not all(outline.is_ring for outline in outlines):
+            return options if settings.asks_for_key or self._is_affordable(options) else keyless
         if not settings.asks_for_key:
             return keyless
         if any(key_design.serves_first_expected(outline, options) for outline in outlines):
@@ -68,6 +74,14 @@ class LaunchedClient(Client):
             "one; `tune` measures what yours have, and --scheme sends a key regardless"
         )
         return keyless
+
+    def _is_affordable(self, options: Options) -> bool:
+        if self._most_key_bytes is None:
+            return True
+        design = key_design.design(
+            self._adapter, self._keyholder.key_data, self._keys.outlines, options
+        )
+        return len(design.to_bytes()) <= self._most_key_bytes
 
     def _decode_foreign(self, response: Response) -> Decoded:
         """A server may compute on one client's ciphertext within another's context.

@@ -1,5 +1,6 @@
 """Putting the hooks in place, and taking them out."""
 
+import atexit
 import logging
 import os
 import sys
@@ -12,6 +13,7 @@ from ..errors import FheCompressError, UnsupportedError
 from ..plugins import registry
 from ..plugins.library import Library
 from .launch import Launch
+from .ledger import Ledger
 from .log import log
 from .patching import Patches
 from .settings import VARIABLE, Settings
@@ -20,8 +22,8 @@ from .settings import VARIABLE, Settings
 class _Installation:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._patches = Patches()
-        self._launch = Launch(settings, self._patches)
+        self._patches, self._ledger = Patches(), Ledger()
+        self._launch = Launch(settings, self._patches, self._ledger)
         self._environment: dict[str, str | None] = {}
         self._logging = log.level, log.propagate
         self._handler = logging.StreamHandler(sys.stderr)
@@ -34,6 +36,7 @@ class _Installation:
             log.addHandler(self._handler)
             log.setLevel(logging.INFO)
             log.propagate = False
+            atexit.register(self._report)
         for library, adapter in registry.libraries().values():
             if hasattr(adapter, "hook"):
                 wrapt.register_post_import_hook(
@@ -42,12 +45,19 @@ class _Installation:
 
     def undo(self) -> None:
         self._patches.undo()
+        if self._settings.verbose:
+            atexit.unregister(self._report)
+            self._report()
         log.removeHandler(self._handler)
         log.setLevel(self._logging[0])
         log.propagate = self._logging[1]
         for name, value in self._environment.items():
             os.environ.pop(name, None)
             os.environ.update({} if value is None else {name: value})
+
+    def _report(self) -> None:
+        for line in self._ledger.lines():
+            log.info("fhe-compress: %s", line)
 
     def _hook(self, library: Library, adapter: Any, module: Any) -> None:
         if not self._patches.active:  # wrapt cannot forget a hook that is still waiting
@@ -72,8 +82,9 @@ def install(role: str, **options: Any) -> None:
 
     Args:
         role: "client" or "server".
-        **options: For a client, those of `Client` except `paillier_key`, and `profile`, the path
-            of a file that holds them. For a server, the same but `outputs` and `degree`; `threads`;
+        **options: For a client, those of `Client` except `paillier_key`; `uploads`, the form
+            of keys and inputs; and `profile`, the path of a file that holds them.
+            For a server, the same but `outputs` and `degree`; `threads`;
             `cache_mb`, the memory for prepared keys; `keep`, the folder for the native copy of each
             result, or "none"; `keep_mb`, its size; and `exclude`, patterns of files and functions
             whose results stay native. For both, `verbose`.

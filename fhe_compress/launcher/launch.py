@@ -2,9 +2,10 @@
 
 import mmap
 import uuid
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
 
+from .._support import progress
 from ..client import Client
 from ..errors import FheCompressError, KeyMismatchError
 from ..rlwe import blocks
@@ -14,24 +15,44 @@ from ..wire.key import Key
 from ..wire.response import Response
 from . import observations, trailers
 from .client import LaunchedClient
+from .ledger import Ledger
 from .log import Warnings, log
 from .patching import Patches
 from .serving import Serving
 from .settings import Settings
 
+T = TypeVar("T")
+
 
 class Launch:
     """One installation's settings and state. Threads may share it."""
 
-    def __init__(self, settings: Settings, patches: Patches) -> None:
+    def __init__(self, settings: Settings, patches: Patches, ledger: Ledger) -> None:
         self._settings, self._patches = settings, patches
         self._warn = Warnings()
+        self._ledger = ledger
         self._serving = Serving(settings, self._warn)
+        self._advice: set[str] = set()
 
     @property
     def role(self) -> str:
         """ "client", "server", or "tune" for a client that only watches its decryptions."""
         return self._settings.role
+
+    @property
+    def is_tuning(self) -> bool:
+        """Whether the process runs under `tune`, as a client or as a server."""
+        return self._settings.observations is not None
+
+    @property
+    def uploads(self) -> str:
+        """The form of keys and inputs: "seeded", "packed" or "native". A server's are native."""
+        return "native" if self.role == "server" else self._settings.uploads
+
+    @property
+    def evaluation_keys(self) -> tuple[str, ...] | None:
+        """The names of the only evaluation keys to send, or None for all of them."""
+        return None if self.role == "server" else self._settings.evaluation_keys
 
     def patch(
         self,
@@ -43,9 +64,25 @@ class Launch:
         """Sends calls of `owner.name` to `wrapper(original, *args, **kwargs)` until uninstalled."""
         self._patches.patch(owner, name, wrapper, setter)
 
-    def client(self, *secret: Any) -> Client:
-        """A client with this launch's options. Keep it: its key may take seconds to make."""
-        return LaunchedClient(secret, self._settings, self._warn)
+    def client(self, *secret: Any, most_key_bytes: int | None = None) -> Client:
+        """Returns a client with this launch's options. Keep it: its key may take seconds to make.
+
+        With no flags, it sends no key that is larger than `most_key_bytes`.
+        """
+        return LaunchedClient(secret, self._settings, self._warn, most_key_bytes)
+
+    def shrink(self, kind: str, work: Callable[[Any], T]) -> T | None:
+        """Runs `work(progress)` to shrink "keys" or "inputs". A failure warns and returns None."""
+        try:
+            with progress.bar(f"shrinking {kind}", unit="parts") as report:
+                return work(report)
+        except Exception as error:  # whatever goes wrong here, the application can do without us
+            self._warn(f"sending {kind} as the library saves them: {error}")
+            return None
+
+    def count(self, kind: str, native: int, sent: int) -> None:
+        """Adds saved "keys" or "inputs" to what `--verbose` reports at the end."""
+        self._ledger.add(kind, native, sent)
 
     def key_of(self, client: Callable[[], Client]) -> bytes | None:
         """The compression key, or None and a warning if there can be none."""
@@ -99,7 +136,9 @@ class Launch:
 
         With no key, `reason` is logged, or else that the client sent none.
         """
-        return self._serving.compress(key, result, native, path, reason)
+        response = self._serving.compress(key, result, native, path, reason)
+        self._ledger.add("responses", len(native), len(response or native))
+        return response
 
     def reload(self, response: bytes) -> bytes:
         """On a server, the native bytes that `compress` replaced with this response."""
@@ -124,6 +163,17 @@ class Launch:
     def observe_length(self, name: str, slots: int) -> None:
         """For the role "tune": the application reads so many slots of that result."""
         observations.record(self._settings.observations, name, {"slots": slots})
+
+    def observe_keys(self, needed: Sequence[str], sizes: Mapping[str, int]) -> None:
+        """For a server under `tune`: it needs these evaluation keys, and received keys of these
+        sizes. The name "" stands for the rest of a context."""
+        observations.record(self._settings.observations, "", {"needed": needed, "sizes": sizes})
+
+    def advise(self, advice: str) -> None:
+        """For the role "tune": a sentence on what a next step would save."""
+        if advice not in self._advice:
+            self._advice.add(advice)
+            observations.record(self._settings.observations, "", {"advice": advice})
 
     @staticmethod
     def is_response(data: object) -> bool:

@@ -3,13 +3,14 @@
 import dataclasses
 import difflib
 import json
+import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from .._support import text
-from ..errors import FheCompressError, FormatError
+from ..errors import FheCompressError, FormatError, UnsupportedError
 from ..wire.options import Options
 
 if sys.version_info >= (3, 11):
@@ -18,6 +19,11 @@ else:
     import tomli as tomllib
 
 NAMES = tuple(field.name for field in dataclasses.fields(Options))
+UPLOAD_NAMES = ("uploads", "evaluation_keys")
+UPLOADS = ("seeded", "packed", "native")
+_KEY_LIST = re.compile(
+    r"^[ \t]*[\"']?evaluation_keys[\"']?\s*=\s*\[(?:#.*|[^\]#])*\]", re.MULTILINE
+)
 _LONGEST = 1 << 16
 _TITLE = "# A profile for: fhe-compress run --role client --profile FILE -- COMMAND"
 
@@ -45,14 +51,33 @@ def parse(data: bytes) -> dict[str, Any]:
         )
     except (ValueError, RecursionError) as error:
         raise FormatError(f"it is not TOML: {error}") from None
-    for name in sorted(set(options) - set(NAMES)):
-        close = difflib.get_close_matches(name.lower(), NAMES, 1)
-        hint = f"did you mean {close[0]}?" if close else f"the options are {', '.join(NAMES)}"
+    known = NAMES + UPLOAD_NAMES
+    for name in sorted(set(options) - set(known)):
+        close = difflib.get_close_matches(name.lower(), known, 1)
+        hint = f"did you mean {close[0]}?" if close else f"the options are {', '.join(known)}"
         raise FormatError(f"there is no option {name!r}; {hint}")
     if not options:
         raise FormatError("it sets no option; write it anew with `fhe-compress tune`")
-    Options(**options)
+    Options(**{name: options[name] for name in NAMES if name in options})
+    check_uploads(options)
     return options
+
+
+def check_uploads(options: Mapping[str, Any]) -> None:
+    if options.get("uploads", UPLOADS[0]) not in UPLOADS:
+        raise UnsupportedError(f"uploads must be one of {', '.join(UPLOADS)}")
+    keys = options.get("evaluation_keys", ())
+    if not isinstance(keys, list | tuple) or not all(isinstance(name, str) for name in keys):
+        raise UnsupportedError("evaluation_keys must be a list of names, as `tune` writes it")
+
+
+def with_evaluation_keys(path: Path, names: Sequence[str], reason: str) -> str:
+    """Returns the text of a profile with this list of keys. The rest stays, comments included."""
+    data = path.read_bytes() if path.is_file() else b""
+    old = "\n".join(text.lines(data, fallback="latin-1")).strip() or _TITLE
+    line = f"evaluation_keys = {json.dumps(list(names))}"
+    new, count = _KEY_LIST.subn(lambda _: line, old)
+    return (new if count else f"{old}\n\n# {reason}\n{line}") + "\n"
 
 
 def may_replace(path: Path) -> bool:

@@ -35,9 +35,12 @@ class Settings:
     keep: str | None = None
     keep_mb: int = 4096
     exclude: tuple[str, ...] = ()
+    uploads: str = "seeded"
+    evaluation_keys: tuple[str, ...] | None = None
+    """The names of the only keys to send, from a profile."""
     verbose: bool = False
     observations: str | None = None
-    """The file that the role "tune" writes to."""
+    """The file that a process under `tune` writes to."""
     named: tuple[str, ...] = ()
     """The options that the user gave, by flag or by profile."""
 
@@ -46,17 +49,24 @@ class Settings:
         """From flat keyword options, of which None means the default."""
         if role not in ROLES:
             raise UnsupportedError('role must be "client" or "server"')
-        named = {name: value for name, value in given.items() if value not in (None, ())}
+        named = {
+            name: value
+            for name, value in given.items()
+            if value is not None and (value != () or name == "evaluation_keys")
+        }
         if "profile" in named:
             named = profiles.read(Path(named.pop("profile"))) | named
         names = tuple(sorted(named))
         options = Options(**{name: named.pop(name) for name in profiles.NAMES if name in named})
-        known = {*_SERVER_ONLY, "verbose"}
+        known = {*_SERVER_ONLY, *profiles.UPLOAD_NAMES, "verbose"}
         if unknown := sorted(set(named) - known):
             raise UnsupportedError(
                 f"install has no option {unknown[0]!r}; it takes profile, "
                 f"{', '.join([*profiles.NAMES, *sorted(known)])}"
             )
+        profiles.check_uploads(named)
+        if "evaluation_keys" in named:
+            named["evaluation_keys"] = tuple(named["evaluation_keys"])
         sharding.check_arguments(named.get("threads"), None)
         for name in ("cache_mb", "keep_mb"):
             if not isinstance(size := named.get(name, 0), int) or size < 0:
@@ -81,7 +91,9 @@ class Settings:
     def misplaced(self) -> list[str]:
         """A warning for each option that only the other side can honour."""
         other, theirs = (
-            ("server", _SERVER_ONLY) if self.role == "client" else ("client", _CLIENT_ONLY)
+            ("server", _SERVER_ONLY)
+            if self.role == "client"
+            else ("client", _CLIENT_ONLY | {"uploads"})
         )
         return [
             f"--{name.replace('_', '-')} has no effect on a {self.role}; give it to the {other}"
@@ -92,7 +104,11 @@ class Settings:
     @classmethod
     def inherited(cls) -> "Settings":
         fields = json.loads(os.environ[VARIABLE])["settings"]
-        lists = {name: tuple(fields[name]) for name in ("exclude", "named")}
+        lists = {
+            name: tuple(fields[name])
+            for name in ("exclude", "named", "evaluation_keys")
+            if fields[name] is not None
+        }
         return cls(**fields | lists | {"options": Options(**fields["options"])})
 
     def environment(self) -> dict[str, str]:

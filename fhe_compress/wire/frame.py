@@ -2,6 +2,7 @@
 
 import enum
 import zlib
+from collections.abc import Iterable, Iterator
 
 from ..errors import FormatError
 from . import limits
@@ -21,6 +22,7 @@ OVERHEAD = _HEADER_BYTES + 4
 class Kind(enum.Enum):
     COMPRESSION_KEY = b"K"
     RESPONSE = b"R"
+    UPLOAD = b"S"
     PIR_PARAMETERS = b"P"
     PIR_QUERY = b"Q"
     PIR_ANSWER = b"A"
@@ -33,7 +35,7 @@ class Kind(enum.Enum):
 
     def __str__(self) -> str:
         name = self.name.lower().replace("_", " ").replace("pir", "PIR")
-        return name.replace("parameters", "parameter set")
+        return name.replace("parameters", "parameter set").replace("upload", "packed upload")
 
 
 def kind_of(data: object) -> Kind | None:
@@ -50,11 +52,27 @@ def version_of(data: bytes | bytearray | memoryview) -> int:
 
 
 def seal(kind: Kind, identifier: bytes, *pieces: bytes, version: int | None = None) -> bytes:
+    return b"".join(seal_pieces(kind, identifier, pieces, version))
+
+
+def seal_pieces(
+    kind: Kind, identifier: bytes, pieces: Iterable[bytes], version: int | None = None
+) -> Iterator[bytes]:
+    """Yields a message piece by piece, so that a large one need not be held whole."""
     header = _PREFIX + kind.value + bytes([version or kind.newest_version]) + identifier
     checksum = zlib.crc32(header)
+    yield header
     for piece in pieces:
         checksum = zlib.crc32(piece, checksum)
-    return b"".join([header, *pieces, checksum.to_bytes(4, "little")])
+        yield piece
+    yield checksum.to_bytes(4, "little")
+
+
+def _frozen(data: bytes | bytearray | memoryview) -> memoryview:
+    """Returns a view that cannot change once it is checked, with no copy if `data` is one."""
+    view = memoryview(data)
+    is_plain = view.readonly and view.c_contiguous and view.format == "B"
+    return view if is_plain else memoryview(bytes(data))
 
 
 def unseal(kind: Kind, data: object, most: int = limits.MESSAGE_BYTES) -> tuple[bytes, Reader]:
@@ -68,7 +86,7 @@ def unseal(kind: Kind, data: object, most: int = limits.MESSAGE_BYTES) -> tuple[
         raise FormatError(f"expected a {kind} but got a {found}; check what was sent")
     if len(data) > most:
         raise FormatError(f"the {kind} has {len(data)} bytes, past the limit of {most}")
-    view, newest = memoryview(bytes(data)), kind.newest_version
+    view, newest = _frozen(data), kind.newest_version
     if len(view) >= OVERHEAD and not 1 <= (version := version_of(view)) <= newest:
         raise FormatError(
             f"the {kind} has format version {version} and this release reads up to {newest}: "

@@ -9,6 +9,12 @@ BLOCKS = 1 << 20
 VALUES = 1 << 26
 RESTORED_BYTES = 1 << 30
 
+# A packed upload expands to at most so many times its size, plus so many bytes. Bootstrapping keys
+# of CGGI come to 70 times, and one of its inputs to 11 kB.
+EXPANSION, FREE_EXPANSION_BYTES = 256, 1 << 16
+# One segment holds a polynomial of the largest ring, and its layout is what is not residues.
+SEGMENT_BYTES, LAYOUT_BYTES = 1 << 28, 1 << 24
+
 LWE_MODULUS_BITS = 512
 RADIX_BITS = 1100
 TOWERS = 128

@@ -1,0 +1,33 @@
+"""Where a process's bytes went: what it saved, natively and as it was sent."""
+
+import threading
+
+from .._support import forking
+
+KINDS = ("keys", "inputs", "responses")
+
+
+class Ledger:
+    def __init__(self) -> None:
+        forking.manage_locks(self)
+
+    def renew_locks(self) -> None:
+        """A forked child starts at zero too, since its parent reports what came before."""
+        self._lock = threading.Lock()
+        self._totals = dict.fromkeys(KINDS, (0, 0, 0))
+
+    def add(self, kind: str, native: int, sent: int) -> None:
+        with self._lock:
+            count, native_total, sent_total = self._totals[kind]
+            self._totals[kind] = count + 1, native_total + native, sent_total + sent
+
+    def lines(self) -> list[str]:
+        """Returns a small table, or nothing if the process saved nothing."""
+        if not any(count for count, _, _ in self._totals.values()):
+            return []
+        rows = {**self._totals, "in all": tuple(map(sum, zip(*self._totals.values(), strict=True)))}
+        table = [f"{'saved here':<12}{'count':>8}{'native B':>16}{'sent B':>16}{'share':>8}"]
+        for kind, (count, native, sent) in rows.items():
+            share = f"{sent / native:.1%}" if native else ""
+            table.append(f"{kind:<12}{count:>8,}{native:>16,}{sent:>16,}{share:>8}".rstrip())
+        return table

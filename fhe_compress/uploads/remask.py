@@ -1,0 +1,261 @@
+"""Re-masking: exchanging a ciphertext's random mask for one that a seed expands to.
+
+The holder of the secret s can replace (c0, c1) by (c0 + (c1 - a) s + e, a). Four rules keep that
+safe.
+
+1. The noise e is fresh. Without it, the two forms would differ by exactly (c1 - a) s, which gives s
+   away. With it, their difference is one more RLWE sample.
+2. An input keeps its own noise and gains e. A key's noise must not grow, so its old noise is taken
+   out first. Finding that noise to be small also proves that the key is under this secret.
+3. The seed and the noise are derived from the secret and from the whole ciphertext. So saving twice
+   gives the same bytes, and no mask ever serves two contents.
+4. Re-masking an input under the wrong secret destroys it, and nothing shows that. Callers must know
+   whose it is.
+"""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._support.derive import derive
+from ..lattice import ntt, residues, seeded
+from ..lattice.ntt import Words
+from ..lattice.torus import Torus
+from .masks import Masks
+
+Towers = Sequence[Words] | Words
+"""A polynomial, as its residues modulo each of some moduli."""
+
+
+@dataclass(frozen=True)
+class Remasked:
+    seed: bytes
+    body: NDArray[Any] = field(repr=False)
+    """The new c0, or the new bodies of LWE samples, in the shape of the old."""
+
+
+class Remasker:
+    """Re-masks ciphertexts under one secret. Threads may share it.
+
+    Args:
+        secret: The centred entries, for the phase c0 + c1*s in a ring and b - <a, s> for LWE.
+        deviation: That of the noise with which the library encrypts.
+        masks: How the reader of the new form expands a seed.
+        noise_factor: What that noise is multiplied by, which is the plaintext modulus in BGV.
+    """
+
+    def __init__(
+        self, secret: NDArray[np.int64], deviation: float, masks: Masks, noise_factor: int = 1
+    ) -> None:
+        self._secret = np.ascontiguousarray(secret, np.int64)
+        self._deviation, self._masks, self._factor = deviation, masks, noise_factor
+        self._largest_noise = math.ceil(seeded.NOISE_TAIL * deviation)
+        settings = masks.name.encode(), repr(float(deviation)).encode(), noise_factor
+        self._master = derive(32, "upload master", self._secret.astype("<i8").tobytes(), *settings)
+        self._spectra: dict[int, Words] = {}
+
+    def __repr__(self) -> str:
+        return f"<Remasker of dimension {len(self._secret)}>"
+
+    def input(self, c0: Towers, c1: Towers, moduli: Sequence[int], transformed: bool) -> Remasked:
+        """Re-masks an RLWE ciphertext that is known to be under this secret."""
+        seed, masks, noise = self._draw("input", (*c0, *c1), moduli, transformed)
+        body = np.empty_like(masks)
+        for tower, prime in enumerate(moduli):
+            old = _aligned(c0[tower]), _aligned(c1[tower])
+            if transformed:
+                body[tower] = self._exchange(
+                    *old, masks[tower], self._spectrum(prime), noise, prime
+                )
+                continue
+            transform = ntt.transform(len(noise), prime)
+            difference = transform.forward(residues.subtract(old[1], masks[tower], prime))
+            product = transform.inverse(ntt.product(difference, self._spectrum(prime), prime))
+            noisy = ntt.lift(noise, prime, self._factor, old[0])
+            body[tower] = ntt.lift(product.view(np.int64), prime, 1, noisy)
+        return Remasked(seed, body)
+
+    def key(
+        self, c0: Towers, c1: Towers, moduli: Sequence[int], is_public: bool, automorphism: int = 1
+    ) -> Remasked | None:
+        """Re-masks a public key or one part of a switching key, which is transformed.
+
+        Returns None unless it is under s(X^automorphism), with no more noise than a fresh one has.
+        """
+        c0, c1 = list(map(_aligned, c0)), list(map(_aligned, c1))
+        old_noise = self.key_noise(c0, c1, moduli, is_public, automorphism)
+        if old_noise is None:
+            return None
+        seed, masks, noise = self._draw("key", (*c0, *c1), moduli, automorphism)
+        body, change = np.empty_like(masks), noise - old_noise
+        for tower, prime in enumerate(moduli):
+            secret = self._spectrum(prime, automorphism)
+            body[tower] = self._exchange(c0[tower], c1[tower], masks[tower], secret, change, prime)
+        return Remasked(seed, body)
+
+    def key_noise(
+        self, c0: Towers, c1: Towers, moduli: Sequence[int], is_public: bool, automorphism: int = 1
+    ) -> NDArray[np.int64] | None:
+        """Returns the noise of what `key` takes, or None if it is not under this secret.
+
+        A public key's phase is noise in every tower. A switching key's holds its message in some
+        towers, and only noise in the first or the last. A message can be as small as noise, so two
+        towers that are both small must agree, or a third decides.
+        """
+
+        def noise_in(tower: int) -> NDArray[np.int64] | None:
+            pair = _aligned(c0[tower]), _aligned(c1[tower])
+            phase = self._phase(*pair, moduli[tower], automorphism)
+            return phase if np.abs(phase).max() <= self._largest_noise else None
+
+        if len(moduli) == 1:
+            return noise_in(0) if is_public else None
+        first, last = noise_in(0), noise_in(len(moduli) - 1)
+        if first is None or last is None:
+            return None if is_public else last if first is None else first
+        if np.array_equal(first, last):
+            return first
+        third = noise_in(1) if len(moduli) > 2 and not is_public else None
+        agrees = third is not None and any(np.array_equal(third, each) for each in (first, last))
+        return third if agrees else None
+
+    def owns(
+        self, c0: Towers, c1: Towers, moduli: Sequence[int], transformed: bool, step_count: int = 1
+    ) -> bool:
+        """Tells whether an RLWE ciphertext is under this secret, where nothing else says so.
+
+        Under another secret its phase is uniform, and all N coefficients lie within a quarter of a
+        step of a multiple of the step once in 2^N. `step_count` is the plaintext modulus in BFV,
+        and 1 in BGV and CKKS. The answer depends on the secret, so never ask it of a stranger's.
+        """
+        if transformed:
+            inverses = [ntt.transform(len(self._secret), prime).inverse for prime in moduli]
+            c0, c1 = ([f(row) for f, row in zip(inverses, c, strict=True)] for c in (c0, c1))
+        body, mask = (Torus.from_residues(np.array(c), moduli, step_count, 48) for c in (c0, c1))
+        return bool(np.abs((body + mask.times(self._secret)).reals()).max() < 1 / 4)
+
+    def gadget_rows(self, c0: Towers, c1: Towers, prime: int) -> Remasked | None:
+        """Re-masks an RGSW ciphertext modulo one prime, or returns None if it is not under s.
+
+        Its transformed rows come in pairs. Pair j holds B^(j + 1) times two short polynomials, for
+        a power of two B, so the last pair shows both of them far above the noise.
+        """
+        c0, c1 = list(map(_aligned, c0)), list(map(_aligned, c1))
+        phases = np.array([self._phase(*row, prime) for row in zip(c0, c1, strict=True)])
+        pairs = phases.reshape(-1, 2, phases.shape[1])
+        if (peak := int(np.abs(pairs[-1]).max())) > self._largest_noise:
+            bits = round(math.log2(peak) / len(pairs))
+            messages = np.rint(np.ldexp(pairs[-1], -bits * len(pairs))).astype(np.int64)
+            if np.abs(messages).max() != 1 or 1 << bits * len(pairs) <= 2 * self._largest_noise:
+                return None
+            pairs -= messages << bits * np.arange(1, len(pairs) + 1)[:, None, None]
+        if np.abs(phases).max() > self._largest_noise:
+            return None
+        seed, noise_seed = self._seeds("gadget", (*c0, *c1), prime)
+        masks = self._masks.expand(seed, [phases.size], [prime]).reshape(phases.shape)
+        changes = (
+            seeded.noise(noise_seed, phases.size, self._deviation).reshape(phases.shape) - phases
+        )
+        rows = zip(c0, c1, masks, changes, strict=True)
+        secret = self._spectrum(prime)
+        return Remasked(seed, np.array([self._exchange(*r[:3], secret, r[3], prime) for r in rows]))
+
+    def samples(
+        self,
+        masks: NDArray[Any],
+        bodies: NDArray[Any],
+        modulus: int,
+        messages: NDArray[np.int64] | None = None,
+    ) -> Remasked | None:
+        """Re-masks LWE samples, whose masks have the shape (count, n).
+
+        Those of a key come with their `messages`, and give None if they do not hold them. Those of
+        an input come with none, and must be known to be under this secret.
+        """
+        phases = self.phases(masks, bodies, modulus)
+        if messages is not None:
+            noise = residues.centre(residues.reduce(phases - messages, modulus), modulus)
+            if np.abs(noise).max() > self._largest_noise:
+                return None
+            phases = phases - noise
+        seed, noise_seed = self._seeds("samples", (masks, bodies), modulus, messages is None)
+        fresh = self._masks.expand(seed, [masks.size], [modulus], masks.dtype).reshape(masks.shape)
+        noisy = phases + seeded.noise(noise_seed, len(bodies), self._deviation)
+        return Remasked(seed, residues.reduce(noisy + self._inner(fresh, modulus), modulus))
+
+    def phases(self, masks: NDArray[Any], bodies: NDArray[Any], modulus: int) -> NDArray[np.int64]:
+        """Returns the centred phases of LWE samples. They reveal the secret, so keep them in."""
+        difference = bodies.astype(np.int64) - self._inner(masks, modulus)
+        centred: NDArray[np.int64] = residues.centre(residues.reduce(difference, modulus), modulus)
+        return centred
+
+    def _inner(self, masks: NDArray[Any], modulus: int) -> NDArray[np.int64]:
+        if not residues.is_power_of_two(modulus):
+            return residues.inner(masks, self._secret, modulus).astype(np.int64)
+        # The masks' own type wraps at a multiple of the modulus, and is the quickest to sum in.
+        sums: NDArray[Any] = np.einsum("ij,j->i", masks, self._secret.astype(masks.dtype))
+        return residues.reduce(sums, modulus).astype(np.int64)
+
+    def _seeds(
+        self, kind: str, content: Sequence[NDArray[Any]], *facts: int
+    ) -> tuple[bytes, bytes]:
+        """Returns the public seed of a mask, and the secret seed of its noise."""
+        digest = hashlib.sha256()
+        for array in content:
+            digest.update(np.ascontiguousarray(array).data)
+        inputs: list[bytes | int] = [self._master, kind.encode(), digest.digest(), *facts]
+        public = derive(self._masks.value, "upload mask", *inputs)
+        return public, derive(32, "upload noise", *inputs)
+
+    def _draw(
+        self, kind: str, content: Sequence[Words], moduli: Sequence[int], form: int
+    ) -> tuple[bytes, Words, NDArray[np.int64]]:
+        """Returns a seed, the mask that it expands to, and fresh noise."""
+        dimension = len(self._secret)
+        seed, noise_seed = self._seeds(kind, content, form, *moduli)
+        masks = self._masks.expand(seed, [dimension] * len(moduli), moduli)
+        return (
+            seed,
+            masks.reshape(-1, dimension),
+            seeded.noise(noise_seed, dimension, self._deviation),
+        )
+
+    def _exchange(
+        self, c0: Words, c1: Words, mask: Words, secret: Words, noise: NDArray[np.int64], prime: int
+    ) -> Words:
+        """Returns c0 + (c1 - mask) * secret + noise, in one transformed tower."""
+        spectrum = ntt.transform(len(noise), prime).forward(ntt.lift(noise, prime, self._factor))
+        noisy = ntt.lift(spectrum.view(np.int64), prime, 1, c0)
+        return ntt.product(c1, secret, prime, less=mask, more=noisy)
+
+    def _phase(self, c0: Words, c1: Words, prime: int, automorphism: int = 1) -> NDArray[np.int64]:
+        """Returns the centred phase of one transformed tower, over the noise factor."""
+        spectrum = ntt.product(c1, self._spectrum(prime, automorphism), prime, more=c0)
+        phase = ntt.transform(len(c0), prime).inverse(spectrum)
+        if self._factor != 1:
+            phase = ntt.lift(phase.view(np.int64), prime, pow(self._factor, -1, prime))
+        centred: NDArray[np.int64] = residues.centre(phase, prime)
+        return centred
+
+    def _spectrum(self, prime: int, automorphism: int = 1) -> Words:
+        """Returns the transform of s(X^automorphism), which is that of s in another order."""
+        dimension = len(self._secret)
+        transform = ntt.transform(dimension, prime)
+        if prime not in self._spectra:
+            self._spectra[prime] = transform.forward(ntt.lift(self._secret, prime))
+        if automorphism == 1:
+            return self._spectra[prime]
+        exponents = (2 * ntt.bit_reversal(dimension) + 1) * automorphism & (2 * dimension - 1)
+        permuted: Words = self._spectra[prime][transform.position(exponents)]
+        return permuted
+
+
+def _aligned(words: Words) -> Words:
+    """A library's bytes put their words at any offset, and the kernel takes only aligned ones."""
+    aligned: Words = np.require(words, np.uint64, ["C", "A"])
+    return aligned
