@@ -11,6 +11,7 @@ from .errors import CheckError, FormatError, KeyMismatchError, UnsupportedError
 from .lattice.samples import Phases
 from .launcher.launch import Launch
 from .launcher.patching import Tags
+from .plugins.files import Files
 from .plugins.library import Demonstration, Library
 from .plugins.parts import (
     Adapter,
@@ -38,6 +39,7 @@ __all__ = [
     "Decoded",
     "Demonstration",
     "Expected",
+    "Files",
     "FormatError",
     "IntegerEncoding",
     "KeyMismatchError",

@@ -16,6 +16,7 @@ from fhe_compress.adapter import (
 )
 
 from .demo import demonstrate
+from .files import ConcreteFiles
 from .hooks import Hooks
 from .keyholder import ConcreteKeyholder, Keyset
 from .values import MODULUS, Integers, Value
@@ -28,6 +29,7 @@ class ConcreteAdapter:
         ("2.10", "2.11"),
         "Python 3.10 to 3.12, NumPy 1 and setuptools<81",
     )
+    files = ConcreteFiles(library)
 
     def open(self, *secret: Any) -> ConcreteKeyholder | None:
         fhe = sys.modules.get(self.library.module)

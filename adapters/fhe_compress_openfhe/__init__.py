@@ -7,6 +7,7 @@ from fhe_compress.adapter import Demonstration, Launch, Result, Selection, Unsup
 
 from . import cggi, facts, native, ring
 from .demo import demonstrate
+from .files import OpenfheFiles
 from .hooks import Hooks
 from .ring import Serialized
 from .ring_keyholder import RingKeyholder
@@ -14,6 +15,7 @@ from .ring_keyholder import RingKeyholder
 
 class OpenfheAdapter:
     library = native.LIBRARY
+    files = OpenfheFiles()
 
     def open(self, *secret: Any) -> cggi.GateKeyholder | RingKeyholder | None:
         openfhe = native.loaded()

@@ -28,7 +28,7 @@ def serialize(item: Any) -> bytes:
 
 def to_json(item: Any) -> str:
     openfhe = loaded()
-    if isinstance(item, openfhe.BinFHEContext):
+    if isinstance(item, openfhe.BinFHEContext | openfhe.LWECiphertext):
         return _through_file(item, openfhe.JSON).decode()
     text: str = inspect.unwrap(openfhe.Serialize)(item, openfhe.JSON)
     return text

@@ -21,6 +21,7 @@ from fhe_compress.adapter import (
 
 from . import layout, tails
 from .demo import demonstrate
+from .files import TensealFiles
 from .hooks import Hooks
 from .keyholder import TensealKeyholder, encoding_of
 from .layout import Layout
@@ -32,6 +33,7 @@ _Picks = list[tuple[int, Sequence[int], Probes]]
 
 class TensealAdapter:
     library = Library("tenseal", "tenseal", ("0.3",), "Python 3.10 or later")
+    files = TensealFiles(library)
 
     def open(self, *secret: Any) -> TensealKeyholder | None:
         ts = sys.modules.get(self.library.module)

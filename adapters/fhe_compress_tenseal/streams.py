@@ -1,144 +1,42 @@
-"""TenSEAL's protobuf messages, and the SEAL objects inside them."""
+"""TenSEAL's protobuf messages. The SEAL objects inside them have the SEAL adapter's parser."""
 
-import hashlib
 import struct
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-import numpy as np
-import zstandard
-from numpy.typing import NDArray
+from fhe_compress.adapter import FormatError, Reader, Writer
+from fhe_compress_seal import streams as seal
+from fhe_compress_seal.streams import BFV, CKKS, Ciphertext, Unpacker, compressed, pack, wrap
 
-from fhe_compress.adapter import (
-    FormatError,
-    KeyMismatchError,
-    Masks,
-    Reader,
-    Remasked,
-    UnsupportedError,
-    Writer,
-)
+__all__ = [
+    "BFV",
+    "CKKS",
+    "Ciphertext",
+    "Parameters",
+    "Serialized",
+    "Tensor",
+    "Unpacker",
+    "compressed",
+    "fields",
+    "message",
+    "pack",
+    "wrap",
+]
 
-BFV, CKKS = 1, 2
-_HEADER = struct.Struct("<HBBBBHQ")
-_CIPHERTEXT = struct.Struct("<32sBQQQdQ")
-_MAGIC = 0xA15E
 _NUMBER, _DOUBLE, _BYTES = 0, 1, 2  # protobuf's wire types
-_KNOWN_VERSIONS = ((4, 1), (4, 2), (4, 3))
-_MOST_PRIMES = 64
-# Real ciphertexts are close to random, so a stream that grows more than this is not one.
-_MOST_GROWTH = 16
-_ZSTD, _SHAKE = 2, 2  # SEAL's numbers for that compression, and for that generator of masks
-_LARGEST_WINDOW = 1 << 27
-# Residues are random, so zstd gains only on their empty top bits, and its quickest level does that.
-_ZSTD_LEVEL = 1
 
 
-@dataclass(frozen=True)
-class Parameters:
-    scheme: int
-    dimension: int
-    primes: tuple[int, ...]
-    plaintext_modulus: int
-    version: tuple[int, int] = field(default=(0, 0), compare=False)
-    """Of the SEAL that wrote them, which reads no other."""
-
+class Parameters(seal.Parameters):
     @classmethod
     def from_context(cls, context: bytes | memoryview) -> "Parameters":
         stream = next((value for number, value in fields(context) if number == 1), None)
         if not isinstance(stream, memoryview):
             raise FormatError("these bytes are not a TenSEAL context")
-        body = Reader(Unpacker(stream).read_up_to(1 << 16), "TenSEAL context")
-        scheme, dimension, count = struct.unpack("<BQQ", body.view(17))
-        *primes, plain = (struct.unpack("<16xQ", body.view(24))[0] for _ in range(count + 1))
-        return cls(scheme, dimension, tuple(primes), plain, _HEADER.unpack_from(stream)[2:4])
+        return cls.from_stream(stream)
 
     @classmethod
     def from_key_data(cls, data: bytes) -> "Parameters":
-        body, word = Reader(data, "compression key"), (1 << 64) - 1
-        scheme, dimension = body.number("scheme", CKKS, BFV), body.number("dimension", 1 << 17, 4)
-        primes = tuple(
-            body.number("prime", word) for _ in range(body.number("primes", _MOST_PRIMES, 1))
-        )
-        return cls(scheme, dimension, primes, body.number("plaintext modulus", word))
-
-    def to_key_data(self) -> bytes:
-        fields = (
-            self.scheme,
-            self.dimension,
-            len(self.primes),
-            *self.primes,
-            self.plaintext_modulus,
-        )
-        return Writer().number(*fields).getvalue()
-
-    @property
-    def slots(self) -> int:
-        return self.dimension if self.scheme == BFV else self.dimension // 2
-
-    @property
-    def data_primes(self) -> tuple[int, ...]:
-        """Those of a fresh ciphertext. The last of several is for keys only."""
-        return self.primes[:-1] or self.primes
-
-    def level_id(self, towers: int) -> bytes:
-        """SEAL's `parms_id`."""
-        words = (self.scheme, self.dimension, *self.primes[:towers], self.plaintext_modulus)
-        return hashlib.blake2b(struct.pack(f"<{len(words)}Q", *words), digest_size=32).digest()
-
-
-@dataclass(frozen=True)
-class Ciphertext:
-    polynomials: NDArray[np.uint64] = field(repr=False)
-    transformed: bool
-    scale: float
-
-    @classmethod
-    def from_stream(cls, stream: memoryview, parameters: Parameters) -> "Ciphertext":
-        most = min(
-            1024 + 16 * 8 * parameters.dimension * len(parameters.primes),
-            _MOST_GROWTH * len(stream),
-        )
-        body = Reader(Unpacker(stream).read_up_to(most), "SEAL ciphertext")
-        level, transformed, size, dimension, towers, scale, _ = _CIPHERTEXT.unpack(
-            body.view(_CIPHERTEXT.size)
-        )
-        if level != parameters.level_id(towers) or not 0 < towers <= len(parameters.primes):
-            raise KeyMismatchError(
-                "the result's parameters are not those of the compression key's context; "
-                "use the key of the client that this result is for"
-            )
-        if size > 2:
-            raise UnsupportedError("the result is not relinearized; compute with auto_relin=True")
-        count = struct.unpack("<16xQ", body.view(24))[0]
-        is_seeded = count == towers * dimension
-        is_sized = dimension == parameters.dimension and (
-            is_seeded or count == 2 * towers * dimension
-        )
-        body.require(is_sized, "its sizes disagree")
-        words = np.frombuffer(body.view(8 * count), "<u8")
-        if is_seeded:
-            generator, seed = struct.unpack("<16xB64s", body.view(81))
-            body.require(generator == _SHAKE, "its seed is for an unknown generator")
-            primes = parameters.primes[:towers]
-            body.require(all(2 <= prime < 1 << 62 for prime in primes), "a prime is out of range")
-            words = np.append(words, Masks.SEAL.expand(seed, [dimension] * towers, primes))
-        return cls(words.reshape(2, towers, dimension), bool(transformed), scale)
-
-    def moduli(self, parameters: Parameters) -> tuple[int, ...]:
-        return parameters.primes[: self.polynomials.shape[1]]
-
-    def to_stream(self, parameters: Parameters, remasked: Remasked | None = None) -> bytes:
-        """Returns the uncompressed SEAL object, or its seeded form if it was re-masked."""
-        size, towers, dimension = self.polynomials.shape
-        level, correction = parameters.level_id(towers), 1  # the correction is BGV's
-        head = _CIPHERTEXT.pack(
-            level, self.transformed, size, dimension, towers, self.scale, correction
-        )
-        sent = remasked.body if remasked else self.polynomials
-        words = struct.pack("<Q", sent.size) + sent.astype("<u8", copy=False).tobytes()
-        seed = wrap(bytes([_SHAKE]) + remasked.seed, parameters) if remasked else b""
-        return wrap(head + wrap(words, parameters) + seed, parameters)
+        return cls.read(Reader(data, "compression key"), CKKS)
 
 
 @dataclass(frozen=True)
@@ -208,59 +106,3 @@ def fields(data: bytes | memoryview) -> Iterator[tuple[int, int | float | memory
             yield number, struct.unpack("<d", body.view(8))[0]
         else:
             yield number, body.view(body.number("field length", body.remaining))
-
-
-def wrap(body: bytes, parameters: Parameters, compression: int = 0) -> bytes:
-    """Returns a SEAL object, from a body that is already in this mode of compression."""
-    size = _HEADER.size + len(body)
-    return _HEADER.pack(_MAGIC, _HEADER.size, *parameters.version, compression, 0, size) + body
-
-
-def pack(pieces: Iterable[bytes | memoryview], parameters: Parameters) -> bytes:
-    """Returns a compressed SEAL object, from the pieces of its body."""
-    compressor = zstandard.ZstdCompressor(_ZSTD_LEVEL).compressobj()
-    body = b"".join([*map(compressor.compress, pieces), compressor.flush()])
-    return wrap(body, parameters, _ZSTD)
-
-
-def compressed(stream: bytes, parameters: Parameters) -> bytes:
-    """Returns an uncompressed SEAL object as a compressed one."""
-    return pack([memoryview(stream)[_HEADER.size :]], parameters)
-
-
-class Unpacker:
-    """Reads the body of a SEAL object, and decompresses only as much as is read."""
-
-    def __init__(self, stream: memoryview) -> None:
-        body = Reader(stream, "SEAL object")
-        magic, _, major, minor, compression, _, size = _HEADER.unpack(body.view(_HEADER.size))
-        body.require(magic == _MAGIC and size == len(stream), "its header is wrong")
-        if (major, minor) not in _KNOWN_VERSIONS or compression not in (0, _ZSTD):
-            raise UnsupportedError(
-                f"this release does not know the layout of SEAL {major}.{minor} with compression "
-                f"mode {compression}; use TenSEAL 0.3.16 to 0.3.18, or upgrade fhe-compress"
-            )
-        self._source, self._reader = body, None
-        if compression:
-            decompressor = zstandard.ZstdDecompressor(max_window_size=_LARGEST_WINDOW)
-            self._reader = decompressor.stream_reader(body.view(body.remaining))
-
-    def read_up_to(self, most: int) -> bytes | memoryview:
-        if self._reader is None:
-            return self._source.view(min(most, self._source.remaining))
-        try:
-            return self._reader.read(most)
-        except zstandard.ZstdError:
-            raise FormatError("a SEAL object does not decompress; have it sent again") from None
-
-    def read(self, size: int) -> bytes:
-        data = bytes(self.read_up_to(size))
-        self._source.require(len(data) == size, "it ends too soon")
-        return data
-
-    def read_object(self, most: int) -> bytes:
-        """Returns the next SEAL object within this one, which has at most so many bytes."""
-        header = self.read(_HEADER.size)
-        size = _HEADER.unpack(header)[-1]
-        self._source.require(_HEADER.size <= size <= most, "an object in it has a wrong size")
-        return header + self.read(size - _HEADER.size)

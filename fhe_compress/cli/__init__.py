@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from ..errors import FheCompressError
-from . import demo, doctor, inspect, kept, pir, run, tune
+from . import demo, doctor, files, inspect, kept, pir, run, tune
 
 
 class _Main(click.Group):
@@ -35,4 +35,6 @@ def main() -> None:
 
 
 for _command in (run.run, tune.tune, kept.kept, inspect.inspect, doctor.doctor, demo.demo, pir.pir):
+    main.add_command(_command)
+for _command in files.COMMANDS:
     main.add_command(_command)

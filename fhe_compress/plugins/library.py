@@ -1,5 +1,7 @@
 """What an adapter says of its library: where it is, the versions it knows, a demonstration."""
 
+import importlib
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -23,6 +25,24 @@ class Library:
 
     def installed_version(self) -> str | None:
         return _version(self.distribution)
+
+    def load(self) -> Any:
+        """Imports and returns the module.
+
+        Raises:
+            UnsupportedError: It is absent, broken, or of an unknown version.
+        """
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                module = importlib.import_module(self.module)
+        except Exception as error:
+            raise UnsupportedError(
+                f"{self.distribution} does not load here ({error}); "
+                f"pip install {self.distribution}, which needs {self.needs}"
+            ) from None
+        self.require_supported()
+        return module
 
     def require_supported(self) -> None:
         """A build from source may have no version. The adapter's checks on layout then decide."""

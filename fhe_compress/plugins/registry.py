@@ -53,5 +53,6 @@ def open_secret(secret: tuple[Any, ...]) -> tuple[str, Keyholder]:
     given = ", ".join(type(item).__name__ for item in secret)
     raise UnsupportedError(
         f"no adapter takes Client({given}). Give a Concrete client or circuit, an OpenFHE context "
-        f"and secret key, a private TenSEAL context, an LweSecret or an RlweSecret.{broken}"
+        f"and secret key, a private TenSEAL context, SEAL's parameters and secret key, an "
+        f"LweSecret or an RlweSecret.{broken}"
     )

@@ -1,0 +1,106 @@
+"""A client's keys and inputs in SEAL's own seeded form, which any SEAL 4 loads.
+
+Each object keeps its version and its mode of compression, since SEAL can be built without either
+compressor.
+"""
+
+import dataclasses
+import struct
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fhe_compress.adapter import (
+    FormatError,
+    KeyMismatchError,
+    Masks,
+    Remasker,
+    UnsupportedError,
+    ordered_map,
+)
+
+from . import streams
+from .streams import BFV, BGV, Ciphertext, Parameters
+
+DEVIATION = 3.24
+"""SEAL draws its noise as the difference of two counts of 21 coin flips."""
+_COUNT = struct.Struct("<Q")
+_LEVEL_BYTES = 32  # A table of keys opens with its parms_id.
+Progress = Callable[[int, int], object] | None
+
+
+def shrink(
+    data: bytes, parameters: Parameters, secret: NDArray[np.int64], progress: Progress
+) -> bytes:
+    """Seeds each object of a stream, as far as it proves to be under this secret."""
+    factor = parameters.plaintext_modulus if parameters.scheme == BGV else 1
+    remasker = Remasker(secret, DEVIATION, Masks.SEAL, factor)
+    objects, out = list(streams.objects(data)), []
+    for stream in objects:
+        source, kind = streams.Unpacker(stream), streams.kind_of(stream)
+        own = dataclasses.replace(parameters, version=source.version)
+        if kind == "secret key":
+            raise UnsupportedError("this is a secret key, which must never be uploaded")
+        smaller = None
+        if kind == "evaluation keys":
+            smaller = _table(source, own, remasker, progress)
+        elif kind == "ciphertext" and (seeded := _seeded(stream, own, remasker, False)):
+            smaller = streams.compressed(seeded, own, source.compression)
+        out.append(smaller or stream)
+        if progress:
+            progress(len(out), len(objects))
+    return b"".join(out)
+
+
+def _seeded(
+    stream: memoryview, parameters: Parameters, remasker: Remasker, is_switching: bool
+) -> bytes | None:
+    """Returns an input, a public key or a part of a switching key seeded, if it is ours."""
+    if streams.is_seeded(stream):
+        return None
+    try:
+        parsed = Ciphertext.from_stream(stream, parameters)
+    except (KeyMismatchError, UnsupportedError):  # It has other parameters, or three polynomials.
+        return None
+    (c0, c1), moduli, remasked = parsed.polynomials, parsed.moduli(parameters), None
+    if (parsed.polynomials.max(axis=(0, 2)) >= np.array(moduli, np.uint64)).any():
+        raise FormatError("a SEAL object has a coefficient past its modulus; save it again")
+    if moduli == parameters.primes and parsed.transformed:
+        remasked = remasker.key(c0, c1, moduli, is_public=not is_switching)
+    if remasked is None and not is_switching and len(moduli) <= len(parameters.data_primes):
+        steps = parameters.plaintext_modulus if parameters.scheme == BFV else 1
+        if remasker.owns(c0, c1, moduli, parsed.transformed, steps):
+            remasked = remasker.input(c0, c1, moduli, parsed.transformed)
+    return parsed.to_stream(parameters, remasked) if remasked else None
+
+
+def _table(
+    source: streams.Unpacker, parameters: Parameters, remasker: Remasker, progress: Progress
+) -> bytes | None:
+    """Seeds relinearization or Galois keys, each of which is a count and so many ciphertexts."""
+    towers, opening = len(parameters.primes), source.read(_LEVEL_BYTES + _COUNT.size)
+    if opening[:_LEVEL_BYTES] != parameters.level_id(towers):
+        return None
+    [size] = _COUNT.unpack_from(opening, _LEVEL_BYTES)
+    most = 2 * 8 * parameters.dimension * towers + 1024  # A part has two polynomials and a header.
+
+    def parts() -> Iterator[tuple[bytes, bytes]]:
+        """Yields each ciphertext behind the counts that precede it, and then the last counts."""
+        counts = [opening]
+        for place in range(size):
+            counts.append(source.read(_COUNT.size))
+            for _ in range(*_COUNT.unpack(counts[-1])):
+                yield b"".join(counts), source.read_object(most)
+                counts = []
+                if progress:
+                    progress(place, size)
+        yield b"".join(counts), b""
+
+    def changed(piece: tuple[bytes, bytes]) -> bytes:
+        counts, part = piece
+        return counts + (part and (_seeded(memoryview(part), parameters, remasker, True) or part))
+
+    if size > parameters.dimension:
+        raise FormatError("these bytes hold more SEAL keys than their ring allows")
+    return streams.pack(ordered_map(changed, parts()), parameters, source.compression)
