@@ -6,7 +6,8 @@ validation:
 nav:
   - index.md
   - launcher.md
-  - Libraries: [concrete.md, openfhe.md, tenseal.md]
+  - other-languages.md
+  - Libraries: [concrete.md, openfhe.md, seal.md, tenseal.md]
   - schemes.md
   - pir.md
   - how-it-works.md

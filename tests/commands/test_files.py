@@ -140,7 +140,10 @@ def test_keys_behind_an_upload():
     save(document=json.dumps({"value0": {}, "fhe_compress": member}, indent=2).encode())
     run("compress --key document result -o response")
     assert load("response") == expected
-    run(f"key {SECRET} --scheme trim -o other")
+    run(f"key {SECRET} --scheme lattice -o other")
+    save(marked=b"\x01" + trailers.pack([Key.from_bytes(load("other")).marker().to_bytes()]))
+    assert "keyless" in run("compress --key marked result --slots 2 -o response").stderr
+    assert values(f"{SECRET} response") == [4, -5]
     save(two=b"\x01" + trailers.pack([key, load("other")]))
     refused("compress --key two result -o out", "two", "2 compression keys")
 

@@ -114,19 +114,17 @@ def _key_in(source: Input) -> bytes:
         for data in behind
         if frame.kind_of(data) is frame.Kind.COMPRESSION_KEY
     }
-    whole = [data for data, key in keys.items() if not key.is_marker]
-    if len(whole) > 1:
-        raise KeyMismatchError(f"it carries {len(whole)} compression keys; give just the client's")
-    if keys and not whole:
-        raise FormatError(
-            "it carries only the marker of a compression key; give the upload with the key itself, "
-            "which `fhe-compress inspect` tells"
-        )
-    if not whole:
+    if not keys:
         raise FormatError(
             "it is no compression key, and carries none; `fhe-compress key` makes one"
         )
-    return whole[0]
+    whole = [data for data, key in keys.items() if not key.is_marker]
+    if (count := max(len(whole), len({key.identifier for key in keys.values()}))) > 1:
+        raise KeyMismatchError(f"it carries {count} compression keys; give just the client's")
+    if not whole and any(key.options.scheme != "trim" for key in keys.values()):
+        message = "carries only a marker, so the response is keyless; the key is in another upload"
+        click.echo(f"fhe-compress: warning: {source.name} {message}", err=True)
+    return next(iter(whole or keys))
 
 
 def _diagnose(source: Input, compressor: "Compressor", key: bytes, slots: Slots) -> None:
