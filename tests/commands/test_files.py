@@ -93,6 +93,7 @@ def test_wrong_swapped_and_cut_files_are_named(ts):
         ("decrypt --secret context --context secret response", "context", "no whole secret key"),
         ("decrypt --secret key --context context response", "key", "got a compression key"),
         (f"shrink {SECRET} response -o out", "response", "got a response"),
+        (f"shrink {SECRET} foreign -o out", "foreign", "of tenseal, but the key is for"),
         ("expand response -o out", "response", "got a response"),
     ]:
         refused(line, culprit, cause)
@@ -140,12 +141,22 @@ def test_keys_behind_an_upload():
     save(document=json.dumps({"value0": {}, "fhe_compress": member}, indent=2).encode())
     run("compress --key document result -o response")
     assert load("response") == expected
+    upload = b"\x01" + trailers.pack([key])
+    save(small=b"".join(packed.pack([packed.Segment(upload).to_bytes()], len(upload))))
+    assert run("compress --key small result -o -").stdout_bytes == expected
     run(f"key {SECRET} --scheme lattice -o other")
     save(marked=b"\x01" + trailers.pack([Key.from_bytes(load("other")).marker().to_bytes()]))
     assert "keyless" in run("compress --key marked result --slots 2 -o response").stderr
     assert values(f"{SECRET} response") == [4, -5]
     save(two=b"\x01" + trailers.pack([key, load("other")]))
     refused("compress --key two result -o out", "two", "2 compression keys")
+
+
+def test_shrink_says_when_it_only_copies():
+    save(other=Party("bfv").encrypt([1]).to_string())
+    assert not run(f"shrink {SECRET} result -o out").stderr
+    assert "other: it is copied as it is" in run(f"shrink {SECRET} other -o out").stderr
+    assert load("out") == load("other")
 
 
 def test_expand_writes_all_or_nothing():

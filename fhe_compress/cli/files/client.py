@@ -56,7 +56,7 @@ def key(
     flags["exact"] = flags["exact"] or None
     options |= {name: value for name, value in flags.items() if value is not None}
     Options(**options)  # A bad option is not the fault of the secret's file.
-    client, _ = _open(secret, context, encoding, **options)
+    client, _, _ = _open(secret, context, encoding, **options)
     form = form or Form()
     outputs.write((output, [form.encode(form.enclose(client.compression_key()))]))
 
@@ -69,7 +69,7 @@ def decrypt(secret: str, context: str | None, plaintext_modulus: int | None, res
     """Prints the values in RESPONSE as JSON. Exits with 4 if they fail a check."""
     inputs.check_streams(secret, context, response)
     source = _response(response)
-    client, _ = _open(secret, context)
+    client, _, _ = _open(secret, context)
     with blaming(source.name):
         values = client.decrypt(source.data, plaintext_modulus)
     click.echo(json.dumps(values, default=_plain))
@@ -102,7 +102,7 @@ def restore(
     """
     outputs.check(output, [secret, context, response])
     source = _response(response)
-    client, files = _open(secret, context)
+    client, _, files = _open(secret, context)
     form = form or source.form
     with blaming(source.name):
         restored = client.restore(source.data, plaintext_modulus)
@@ -131,9 +131,15 @@ def shrink(secret: str, context: str | None, output: str, form: Form | None, upl
     with blaming(source.name):
         source.refuse_ours("a library's key or input")
         source.refuse_secret("a public key or an input")
-    client, _ = _open(secret, context)
+    client, adapter, _ = _open(secret, context)
     with blaming(source.name), progress.bar(source.name, "parts") as report:
+        source.refuse_other_library(adapter)
         smaller = client.shrink(source.data, report)
+    if smaller == source.data:
+        source.warn(
+            "it is copied as it is, since it has no smaller form or is not a whole key or input "
+            "under this secret"
+        )
     outputs.write((output, [(form or source.form).encode(smaller)]))
 
 
@@ -147,7 +153,8 @@ def _response(path: str) -> Input:
 
 def _open(
     secret: str, context: str | None, encoding: str | None = None, **options: Any
-) -> tuple["Client", Files]:
+) -> tuple["Client", str, Files]:
+    """Returns the client of a secret's file, with the name and the `files` of its adapter."""
     from ...client import Client
 
     source, loaded = inputs.read(secret), None
@@ -167,7 +174,7 @@ def _open(
             loaded = files.load_context(other.data)
     with blaming(source.name):
         given = *files.load_secret(source.data, loaded), *filter(None, [encoding])
-        return Client(*given, **options), files
+        return Client(*given, **options), name, files
 
 
 def _plain(item: Any) -> Any:

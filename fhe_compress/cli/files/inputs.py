@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import click
 
-from ...errors import CheckError, FheCompressError, FormatError
+from ...errors import CheckError, FheCompressError, FormatError, KeyMismatchError
 from ...plugins.files import recognise
 from ...wire import frame
 from . import forms
@@ -33,9 +33,16 @@ class Input:
         if kind := frame.kind_of(self.data):
             raise FormatError(f"expected {expected} but got a {kind} of fhe-compress")
 
+    def refuse_other_library(self, adapter: str) -> None:
+        if (found := recognise(self.data)) and found[0] != adapter:
+            raise KeyMismatchError(f"it is a file of {found[0]}, but the key is for {adapter}")
+
     def refuse_secret(self, expected: str) -> None:
         if is_secret(self.data):
             raise FormatError(f"expected {expected} but got a secret key, which must stay private")
+
+    def warn(self, message: str) -> None:
+        click.echo(f"fhe-compress: warning: {self.name}: {message}", err=True)
 
 
 def is_secret(data: bytes) -> bool:

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ...errors import FheCompressError, FormatError, KeyMismatchError
-from ...plugins.files import recognise
 from ...wire import frame
 from ..flags import flag
 from . import arguments, forms, inputs, outputs
@@ -104,11 +103,13 @@ def expand(output: str, form: Form | None, upload: str) -> None:
 def _key_in(source: Input) -> bytes:
     """Returns the file itself if it is a key, or else the one key that rides behind an upload."""
     from ...launcher import trailers
+    from ...uploads import packed
     from ...wire.key import Key
 
     if frame.kind_of(source.data) not in (None, frame.Kind.UPLOAD):
         return source.data
-    behind = trailers.unpack(forms.member_of(source.data) if source.form.is_json else source.data)
+    upload = packed.expand(source.data)
+    behind = trailers.unpack(forms.member_of(upload) if source.form.is_json else upload)
     keys = {
         data: Key.from_bytes(data)
         for data in behind
@@ -122,8 +123,7 @@ def _key_in(source: Input) -> bytes:
     if (count := max(len(whole), len({key.identifier for key in keys.values()}))) > 1:
         raise KeyMismatchError(f"it carries {count} compression keys; give just the client's")
     if not whole and any(key.options.scheme != "trim" for key in keys.values()):
-        message = "carries only a marker, so the response is keyless; the key is in another upload"
-        click.echo(f"fhe-compress: warning: {source.name} {message}", err=True)
+        source.warn("it has only a marker, so the response is keyless; another upload has the key")
     return next(iter(whole or keys))
 
 
@@ -133,9 +133,7 @@ def _diagnose(source: Input, compressor: "Compressor", key: bytes, slots: Slots)
 
     with blaming(source.name):
         source.refuse_ours("a library's result")
-        expected, found = Key.from_bytes(key).adapter, recognise(source.data)
-        if found and found[0] != expected:
-            raise KeyMismatchError(f"it is a file of {found[0]}, but the key is for {expected}")
+        source.refuse_other_library(Key.from_bytes(key).adapter)
         source.refuse_secret("a result")
         compressor.plan(source.data, slots)
 
