@@ -39,7 +39,7 @@ class Library:
         except Exception as error:
             raise UnsupportedError(
                 f"{self.distribution} does not load here ({error}); "
-                f"pip install {self.distribution}, which needs {self.needs}"
+                f"pip install {self.distribution} (it needs {self.needs})"
             ) from None
         self.require_supported()
         return module
