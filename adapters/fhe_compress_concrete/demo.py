@@ -25,4 +25,5 @@ def demonstrate(fhe: Any, count: int = 180) -> Iterator[Demonstration]:
         lambda: circuit.run(encrypted),
         lambda result: len(result.serialize()),
         circuit.decrypt,
+        uploads=lambda: (circuit.client.evaluation_keys.serialize(), encrypted.serialize()),
     )

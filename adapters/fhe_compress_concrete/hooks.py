@@ -17,6 +17,7 @@ from fhe_compress import Client
 from fhe_compress.adapter import KeyMismatchError, Launch, Tags
 
 from .keyholder import Keyset
+from .uploads import Uploads
 
 
 def keep_exit_status() -> None:
@@ -33,6 +34,7 @@ class Hooks:
         self._specs = Tags()  # Keys -> specs, which loading a keyset drops
         self._clients = Tags()  # Keys -> what their clients were made for, and those clients
         self._native_clients: weakref.WeakSet[Any] = weakref.WeakSet()
+        self._uploads = Uploads(launch, fhe)
         hooks = self
 
         class CompressedValue(fhe.Value):  # type: ignore[misc]
@@ -71,6 +73,7 @@ class Hooks:
         if self._launch.role == "server":
             patch(fhe.Value, "serialize", self._serialize_value)
             return
+        self._uploads.install()
         patch(fhe.Client, "__init__", self._new_native_client)
         patch(fhe.Client, "keys", self._keys_of)
         patch(fhe.Client, "evaluation_keys", self._evaluation_keys)
@@ -79,7 +82,9 @@ class Hooks:
     def _serialize_keys(self, original: Any, keys: Any) -> bytes:
         key = self._key_of(keys.server_keyset)
         data: bytes = original(keys)
-        return data + self._launch.rider([key]) if key else data
+        sent = data + self._launch.rider([key]) if key else data
+        self._uploads.count_keys(keys.server_keyset, len(data), len(sent))
+        return sent
 
     def _deserialize_keys(self, original: Any, buffer: bytes) -> Any:
         keys = original(buffer)
@@ -147,6 +152,7 @@ class Hooks:
             source = partial(self._launch.warn_of_role, "saves public keys whose secret it has")
             self._keys.set(evaluation.server_keyset, source)
             return evaluation
+        self._uploads.follow(keys._keyset, evaluation.server_keyset)
         specs = self._specs.get(keys) or keys.specs
         client = partial(self._client_maker(keys, specs), specs is None)
         self._keys.set(evaluation.server_keyset, partial(self._launch.key_of, client))
@@ -156,7 +162,12 @@ class Hooks:
         """For the keyset that `keys` holds now: the client of its output keys, or of all."""
         keyset, known = keys._keyset, self._clients.get(keys)
         if known is None or known[0] is not keyset or known[1] is not specs:
-            maker = cache(lambda use_all: self._launch.client(Keyset(keyset, specs, use_all)))
+
+            @cache
+            def maker(use_all: bool) -> Client:
+                most = self._uploads.most_key_bytes(keyset, specs)
+                return self._launch.client(Keyset(keyset, specs, use_all), most_key_bytes=most)
+
             self._clients.set(keys, known := (keyset, specs, maker))
         return known[2]  # type: ignore[no-any-return]
 

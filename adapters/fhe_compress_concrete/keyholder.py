@@ -1,10 +1,12 @@
 """The client's side: Concrete's secret keys, and its rules for decoding."""
 
+import contextlib
 import json
 import math
 import struct
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from numpy.typing import NDArray
 from fhe_compress.adapter import (
     Decoded,
     Expected,
+    FormatError,
     KeyMismatchError,
     Phases,
     Reader,
@@ -21,9 +24,11 @@ from fhe_compress.adapter import (
     refuse_plaintext_modulus,
 )
 
+from .seeding import SeededSpecs
 from .values import MODULUS, Clear, Integers, Value
 
 _SECRET_MARK = b"core_crypto::LweSecretKey"
+_NOISE_TAIL = 8  # fresh noise is past so many deviations once in 10^15
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,9 +47,10 @@ class ConcreteKeyholder:
 
     def __init__(self, keyset: Keyset) -> None:
         circuits = json.loads(keyset.specs.serialize())["circuits"] if keyset.specs else []
-        outputs = [_encrypted(circuit["outputs"]) for circuit in circuits]
-        inputs = [_encrypted(circuit["inputs"]) for circuit in circuits]
+        outputs = [encrypted(circuit["outputs"]) for circuit in circuits]
+        inputs = [encrypted(circuit["inputs"]) for circuit in circuits]
         self._gates = {kind: kind for kinds in inputs + outputs for kind in kinds}
+        self._keyset, self._circuits = keyset, circuits
         self.secrets = []
         if keyset.native is None:
             return
@@ -77,6 +83,65 @@ class ConcreteKeyholder:
         values = (item if isinstance(item, Value) else self._encrypt(*item) for item in items)
         results = tuple(Native(TransportValue.deserialize(value.to_bytes())) for value in values)
         return results if is_tuple else results[0]
+
+    def shrink(self, upload: Any, progress: object) -> bytes:
+        """Concrete's masks come from its own generator, so seeded forms are encrypted anew."""
+        if self._keyset.native is None or self._keyset.specs is None:
+            raise UnsupportedError("only a Concrete client with keys and specs can shrink uploads")
+        if type(upload).__name__ in ("EvaluationKeys", "Value"):
+            upload = getattr(upload, "server_keyset", None) or upload._inner
+            upload = upload.serialize()
+        elif not isinstance(upload, bytes | bytearray | memoryview):
+            raise UnsupportedError("shrink takes fhe.EvaluationKeys, an fhe.Value, or its bytes")
+        data = bytes(upload)
+        with contextlib.suppress(FormatError, UnsupportedError):
+            return self._seeded_input(Value.from_bytes(data)) or data
+        if data.startswith(self._keyset.native.get_server_keys().serialize()):
+            return self._seeded_keys
+        return data
+
+    @cached_property
+    def _seeded_specs(self) -> Any:
+        return SeededSpecs(self._keyset.specs).specs
+
+    @cached_property
+    def _seeded_keys(self) -> bytes:
+        from concrete.fhe import Keys
+
+        secrets = self._keyset.native.get_client_keys().get_secret_keys()
+        keys = Keys(self._seeded_specs)
+        keys.generate(initial_keys=dict(enumerate(secrets)))
+        return bytes(keys._keyset.get_server_keys().serialize())
+
+    def _seeded_input(self, value: Value) -> bytes | None:
+        """Returns None unless the value is an argument with fresh noise under our secret."""
+        from concrete.compiler import ClientProgram
+        from concrete.compiler import Value as Plain
+
+        places = (
+            (circuit["name"], position, kind)
+            for circuit in self._circuits
+            for position, gate in enumerate(circuit["inputs"])
+            for kind in encrypted([gate])
+            if value.is_encrypted and kind == value.kind
+            if value.words.shape[-1] == kind.dimension + 1
+        )
+        if (place := next(places, None)) is None:
+            return None
+        name, position, kind = place
+        keys = self._keyset.native.get_client_keys().get_secret_keys()
+        words = value.words.view(np.uint64).reshape(-1, kind.dimension + 1)
+        phases = words[:, -1] - words[:, :-1] @ _entries(keys, kind.key, kind.dimension).view("<u8")
+        moduli = np.resize(np.array(kind.moduli, np.uint64), len(phases))
+        noise = (phases * moduli).view(np.int64) / moduli
+        if np.abs(noise).max() > _NOISE_TAIL * math.sqrt(kind.variance) * MODULUS + 1:
+            return None
+        plain = _plain((kind, Phases(phases, MODULUS, Fraction(0))))
+        program = ClientProgram.create_encrypted(
+            self._seeded_specs.program_info, self._keyset.native
+        )
+        circuit = program.get_client_circuit(name)
+        return bytes(circuit.prepare_input(Plain(plain), position).serialize())
 
     def _items(
         self, metadata: bytes, parts: Decoded
@@ -126,7 +191,7 @@ class ConcreteKeyholder:
         return Value(kind, words.reshape(*kind.block_shape, -1))
 
 
-def _encrypted(gates: list[dict[str, Any]]) -> list[Integers]:
+def encrypted(gates: list[dict[str, Any]]) -> list[Integers]:
     found = (gate["typeInfo"].get("lweCiphertext") for gate in gates)
     return [Integers.from_specs(gate) for gate in found if gate and "integer" in gate["encoding"]]
 

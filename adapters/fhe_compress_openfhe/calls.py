@@ -15,6 +15,16 @@ class Call:
     def run(self) -> Any:
         return self.function(*self.args, **self.kwargs)
 
+    def run_on(self, source: str | bytes) -> Any:
+        """Runs a loader on another path or other bytes."""
+
+        def swap(value: Any) -> Any:
+            return source if value is given else value
+
+        given = self.argument("filename", 0) if self.path else self.data
+        kwargs = {name: swap(value) for name, value in self.kwargs.items()}
+        return self.function(*map(swap, self.args), **kwargs)
+
     def argument(self, name: str, position: int) -> Any:
         return self.kwargs.get(name, self.args[position] if position < len(self.args) else None)
 

@@ -5,7 +5,7 @@ import json
 import math
 import re
 import struct
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -14,13 +14,15 @@ from numpy.typing import NDArray
 
 from fhe_compress.adapter import FormatError, Reader, UnsupportedError
 
+from .stretches import Bytes, number
+
 T = TypeVar("T")
 
 _LWE_START = bytes.fromhex("01 00000040 01000080 0000000000000000")
 _CIPHERTEXT_START = bytes.fromhex("01 00000040 01000080 01000000")  # ends in the class version
 _SCHEME = re.compile(rb"lbcrypto::CryptoParameters(BFV|BGV|CKKS)RNS")
-_TOWER = bytes.fromhex("00000040 01")
-_TOWER_END = struct.Struct("<QI")  # its modulus, and 0 if it is transformed
+TOWER = bytes.fromhex("00000040 01")
+TOWER_END = struct.Struct("<QI")  # its modulus, and 0 if it is transformed
 _STATE = struct.Struct("<4IdQI")
 _STATE_FROM_END = _STATE.size + 12  # behind it stands a map of metadata, which must be empty
 _DIMENSIONS = frozenset(1 << bits for bits in range(2, 19))
@@ -71,7 +73,13 @@ class Rlwe:
 
 
 def read_lwe(data: bytes) -> Lwe:
-    return _from_json(data, _lwe_json) if _is_json(data) else _lwe_binary(data, "<IQQQ")
+    return _from_json(data, _lwe_json) if is_json(data) else _lwe_binary(data, "<IQQQ")
+
+
+def lwe_offsets(length: int) -> tuple[int, int]:
+    """Returns where the mask and the body stand in a binary LWE ciphertext of this length."""
+    start = len(_LWE_START) + 8
+    return start, start + 8 * length + struct.calcsize("<IQ")
 
 
 def read_lwe_secret(data: bytes) -> Lwe:
@@ -79,11 +87,15 @@ def read_lwe_secret(data: bytes) -> Lwe:
 
 
 def read_ciphertext(data: bytes) -> Rlwe:
-    if _is_json(data):
+    if is_json(data):
         return _from_json(data, _ciphertext_json)
     _require(data.startswith(_CIPHERTEXT_START) and data.endswith(bytes(8)))
     polynomials = _polynomials(data, True)
     return Rlwe(*polynomials, State(*_STATE.unpack_from(data, len(data) - _STATE_FROM_END)))
+
+
+def is_ciphertext(data: bytes) -> bool:
+    return data.startswith(_CIPHERTEXT_START) and len(data) > _STATE_FROM_END
 
 
 def read_secret(data: bytes) -> Rlwe:
@@ -93,7 +105,7 @@ def read_secret(data: bytes) -> Rlwe:
 def rewrite_ciphertext(data: bytes, elements: NDArray[np.uint64], state: State) -> bytes:
     """The same binary ciphertext, with other polynomials of the same shape and another state."""
     out, rows = bytearray(data), elements.reshape(-1, elements.shape[-1])
-    for tower, row in zip(_towers(data)[-len(rows) :], rows, strict=True):
+    for tower, row in zip(list(towers(data))[-len(rows) :], rows, strict=True):
         out[tower.start : tower.stop] = row.astype("<u8").tobytes()
     _STATE.pack_into(out, len(out) - _STATE_FROM_END, *dataclasses.astuple(state))
     return bytes(out)
@@ -135,7 +147,7 @@ def _lwe_binary(data: bytes, tail: str) -> Lwe:
 
 
 @dataclass(frozen=True)
-class _Tower:
+class Tower:
     """Where one polynomial's residues stand."""
 
     opening: int
@@ -144,58 +156,60 @@ class _Tower:
     stop: int
 
 
-def _towers(data: bytes) -> list[_Tower]:
-    """Records of parameters stand between them, so each is found by its opening bytes.
+def towers(data: Bytes) -> Iterator[Tower]:
+    """Yields the towers in order. Parameters stand between them, so each is found by its opening.
 
     A class's version, four zero bytes, stands only before its first object. Then comes the length.
     """
-    towers: list[_Tower] = []
-    at = 0
-    while (opening := data.find(_TOWER, at)) >= 0:
-        at = opening + 1
-        is_first = not towers and data.startswith(bytes(4), opening + len(_TOWER))
-        start = opening + len(_TOWER) + 4 * is_first + 8
-        if (dimension := int.from_bytes(data[start - 8 : start], "little")) in _DIMENSIONS:
-            at = start + 8 * dimension + _TOWER_END.size
+    at, has_seen_one = 0, False
+    while (opening := data.find(TOWER, at)) >= 0:
+        at, start = opening + 1, opening + len(TOWER)
+        is_first = not has_seen_one and data[start : start + 4] == bytes(4)
+        start += 4 * is_first + 8
+        if (dimension := number(data, start - 8)) in _DIMENSIONS:
+            at, has_seen_one = start + 8 * dimension + TOWER_END.size, True
             _require(at <= len(data))
-            towers.append(_Tower(opening, is_first, start, start + 8 * dimension))
-    return towers
+            yield Tower(opening, is_first, start, start + 8 * dimension)
 
 
 def _polynomials(
     data: bytes, is_ciphertext: bool
 ) -> tuple[str, bytes, tuple[int, ...], NDArray[np.uint64], bool]:
     """An object's own towers are the last. Its context stands first, and may hold keys."""
-    scheme, towers = _SCHEME.search(data, 0, 256), _towers(data)
+    scheme, every = _SCHEME.search(data, 0, 256), list(towers(data))
     headers = (
-        _header(data, tower, count, is_ciphertext) for count, tower in enumerate(towers[::-1], 1)
+        header(data, tower, count, is_ciphertext) for count, tower in enumerate(every[::-1], 1)
     )
-    header = next(filter(None, headers), None)
-    _require(scheme and header)
-    assert scheme and header
-    tag, elements, each = header
+    found = next(filter(None, headers), None)
+    _require(scheme and found)
+    assert scheme and found
+    tag, elements, each = found
     if is_ciphertext:
         _require_relinearized(elements)
-    own = towers[-elements * each :]
+    own = every[-elements * each :]
     _require(len({tower.stop - tower.start for tower in own}) == 1)
     rows = [np.frombuffer(data, "<u8", (t.stop - t.start) // 8, t.start) for t in own]
-    ends = [_TOWER_END.unpack_from(data, tower.stop) for tower in own]
+    ends = [TOWER_END.unpack_from(data, tower.stop) for tower in own]
     if is_ciphertext:
         context = data[: own[0].opening]
         _require_own_moduli(struct.pack("<Q", modulus) in context for modulus, _ in ends)
     return (scheme[1].decode(), tag, *_assemble(rows, ends, each))
 
 
-def _header(
-    data: bytes, tower: _Tower, count: int, is_ciphertext: bool
+def header(
+    data: Bytes, tower: Tower, count: int | None = None, is_list: bool = True
 ) -> tuple[bytes, int, int] | None:
-    """The tag, the elements and the towers of each, if an object of `count` towers starts here."""
+    """Returns the tag, the elements and the towers of each, if an object starts at this tower.
+
+    It must have `count` towers, if that is given. Only a secret key is no list of elements.
+    """
     version = "4x" if tower.is_first else ""
-    layout = struct.Struct(f"<{'Q' if is_ciphertext else ''}{version}Q{version}")
+    layout = struct.Struct(f"<{'Q' if is_list else ''}{version}Q{version}")
     if (end := tower.opening - layout.size) < 0:
         return None
-    *elements, each = layout.unpack_from(data, end)
-    if each > _MOST_TOWERS or math.prod(elements) * each != count:
+    *elements, each = layout.unpack(data[end : tower.opening])
+    total = math.prod(elements) * each
+    if each > _MOST_TOWERS or not 0 < total <= _MOST_TOWERS**2 * 64 or count not in (None, total):
         return None
     for size in range(min(_LONGEST_TAG, end - 8)):
         if data[end - size - 8 : end - size] == struct.pack("<Q", size):
@@ -214,19 +228,19 @@ def _assemble(
     return moduli, np.array(rows).reshape(len(rows) // towers, towers, -1), ends[0][1] == 0
 
 
-def _is_json(data: bytes) -> bool:
+def is_json(data: bytes) -> bool:
     return data[:64].lstrip().startswith(b"{")
 
 
 def _from_json(data: bytes, build: Callable[[Any], T]) -> T:
     try:
-        return build(_inner(json.loads(data)["value0"]))
+        return build(inner(json.loads(data)["value0"]))
     except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError):
         _require(False)
         raise
 
 
-def _inner(pointer: Any) -> Any:
+def inner(pointer: Any) -> Any:
     return pointer["ptr_wrapper"]["data"]
 
 
@@ -248,14 +262,14 @@ def _lwe_json(item: Any) -> Lwe:
 def _ciphertext_json(item: Any) -> Rlwe:
     _require(item["cereal_class_version"] == 1)
     _require_relinearized(len(item["v"]))
-    scheme = _SCHEME.fullmatch(_inner(item["value0"]["cc"])["cc"]["polymorphic_name"].encode())
+    scheme = _SCHEME.fullmatch(inner(item["value0"]["cc"])["cc"]["polymorphic_name"].encode())
     towers = [tower for element in item["v"] for tower in element["v"]]
     _require(scheme and len(towers) == 2 * len(item["v"][0]["v"]))
     assert scheme
-    rows = [_words(_inner(tower["v"])["v"]) for tower in towers]
+    rows = [_words(inner(tower["v"])["v"]) for tower in towers]
     _require(len(set(map(len, rows))) == 1)
-    ends = [(_word(_inner(tower["v"])["m"]["v"]), _word(tower["f"])) for tower in towers]
-    context = json.dumps(_inner(item["value0"]["cc"])["cc"])
+    ends = [(_word(inner(tower["v"])["m"]["v"]), _word(tower["f"])) for tower in towers]
+    context = json.dumps(inner(item["value0"]["cc"])["cc"])
     _require_own_moduli(str(modulus) in context for modulus, _ in ends)
     return Rlwe(
         scheme[1].decode(),

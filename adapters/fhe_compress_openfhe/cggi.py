@@ -1,5 +1,6 @@
 """BinFHE: gates and function evaluation on LWE ciphertexts."""
 
+import contextlib
 import itertools
 import re
 from collections.abc import Iterator, Sequence
@@ -7,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fhe_compress.adapter import (
     Decoded,
@@ -23,6 +25,8 @@ from fhe_compress.adapter import (
 )
 
 from . import cereal, native
+from .gate_packer import GatePacker
+from .ring_packer import Progress
 
 _KEY_DATA_V1, _KEY_DATA = b"\x00", b"\x00\x01"
 _DEVIATIONS = re.compile(r'"sigma(?:KS)?":\s*([\d.eE+-]+)')  # in a context's JSON, with no getter
@@ -73,6 +77,13 @@ def read(items: Sequence[bytes], is_list: bool, key_data: bytes) -> Result:
     return Result(Metadata(is_list, stored, shape).to_bytes(), parts)
 
 
+def entries(secret_key: Any) -> NDArray[np.int64]:
+    """Returns the centred entries of a secret key."""
+    key = cereal.read_lwe_secret(native.serialize(secret_key))
+    values = key.mask.astype(np.int64)
+    return np.where(values > key.modulus // 2, values - key.modulus, values)
+
+
 class GateKeyholder:
     key_data = _KEY_DATA
 
@@ -82,12 +93,10 @@ class GateKeyholder:
             raise KeyMismatchError(
                 "the secret key is not of this context; give what KeyGen returned"
             )
-        entries = key.mask.astype(np.int64)
-        entries[entries > key.modulus // 2] -= key.modulus
-        self._key_modulus = key.modulus
-        stated = map(float, _DEVIATIONS.findall(native.to_json(context)))
+        self._key_modulus, self._settings = key.modulus, native.to_json(context)
+        stated = map(float, _DEVIATIONS.findall(self._settings))
         self._deviation = max([_USUAL_DEVIATION, *stated])
-        self.secrets = [Secret(0, entries, [Expected((int(context.Getq()),), None)])]
+        self.secrets = [Secret(0, entries(secret_key), [Expected((int(context.Getq()),), None)])]
 
     def decrypt(self, metadata: bytes, parts: Decoded, plaintext_modulus: int | None) -> Any:
         plain = plaintext_modulus or _DEFAULT_PLAINTEXT_MODULUS
@@ -100,6 +109,15 @@ class GateKeyholder:
         is_list, runs = _runs(metadata, parts)
         results = [each for run in runs for each in self._encrypt(*run, plaintext_modulus)]
         return results if is_list else results[0]
+
+    def shrink(self, upload: Any, progress: Progress) -> bytes:
+        data = native.upload_bytes(upload, ("LWECiphertext", "RingGSWBTKey"))
+        packer = GatePacker(self.secrets[0].entries, self._settings)
+        with contextlib.suppress(FormatError):  # it is no ciphertext
+            return data if cereal.is_json(data) else packer.input(data) or data
+        with contextlib.suppress(UnsupportedError):  # nor is it a key under this secret
+            return b"".join(packer.key(data, progress))
+        return data
 
     def _encrypt(self, phases: Phases, stored: int, plain: int | None) -> Iterator[Any]:
         secret, modulus = self.secrets[0], phases.modulus

@@ -78,6 +78,13 @@ def mapped(path: str) -> Iterator[bytes | mmap.mmap]:
         yield data
 
 
+def size_of(path: str | None, saved: Any) -> int:
+    """Returns the size of what was saved: of a plain file, or of the string that was returned."""
+    if path:
+        return os.path.getsize(path) if os.path.isfile(path) else 0
+    return len(saved)
+
+
 def _member(data: bytes) -> bytes:
     return _NAME + b':"' + base64.b64encode(data) + b'"}'
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from fhe_compress.adapter import Launch, Tags
 
-from .owners import Owners
+from .owners import GateOwner, Owners
 
 _BOOTSTRAPS = ("Bootstrap", "EvalBinGate", "EvalDecomp", "EvalFloor", "EvalFunc", "EvalSign")
 _Source = Callable[[], bytes | None]
@@ -43,6 +43,11 @@ class GateTracker:
     def keys_for(self, bootstrapping_key: Any) -> list[bytes]:
         source: _Source | None = self._sources.get(bootstrapping_key)
         return [key] if source and (key := source()) else []
+
+    def maker_of(self, bootstrapping_key: Any) -> GateOwner | None:
+        """Returns the owner of the secret, if this process made the key."""
+        owner = getattr(self._sources.get(bootstrapping_key), "__self__", None)
+        return owner if isinstance(owner, GateOwner) else None
 
     def key_of(self, result: Any) -> tuple[bytes | None, str | None]:
         """Returns a result's compression key, or None and why, unless it is that none was sent."""

@@ -17,6 +17,7 @@ from .pending import Pending, resolved, resolved_arguments
 from .receiving import Receiver
 from .ring import Serialized
 from .tracking import Tracker
+from .uploads import Uploads
 
 _RESULT_LOADERS = (
     "DeserializeCiphertext",
@@ -32,6 +33,7 @@ class Hooks:
         self._tracker = Tracker(launch, openfhe, self._owners)
         self._gates = GateTracker(launch, openfhe, self._owners)
         self._receiver = Receiver(launch, openfhe, self._owners, self._tracker)
+        self._uploads = Uploads(launch, openfhe, self._owners, self._gates)
         self._has_loaded_inputs = False
 
     def install(self) -> None:
@@ -39,14 +41,15 @@ class Hooks:
         self._tracker.install()
         self._gates.install()
         Lineage(self._launch, openfhe, self._owners).install()
+        self._uploads.install()
         if self._launch.role != "server":
             self._receiver.install()
         for owner in (openfhe, openfhe.CryptoContext):
             for name in list(vars(owner)):
-                if name in _RESULT_LOADERS:
-                    patch(owner, name, self._load_result)
-                elif name.startswith("Deserialize"):
-                    patch(owner, name, self._load_keys)
+                if name.startswith("Deserialize"):
+                    load = self._load_result if name in _RESULT_LOADERS else self._load_keys
+                    patch(owner, name, load)
+                    patch(owner, name, self._uploads.load)
                 elif name.startswith("Serialize") and not name.startswith("Serialized"):
                     patch(owner, name, self._save)
 
@@ -77,6 +80,10 @@ class Hooks:
         saved = call.run()
         if not saved or not (call.path or isinstance(saved, bytes | str)):
             return saved
+        size = envelopes.size_of(call.path, saved)
+        return self._uploads.saved(call, item, self._add_trailers(call, item, saved), size)
+
+    def _add_trailers(self, call: Call, item: Any, saved: Any) -> Any:
         if call.path:
             with envelopes.mapped(call.path) as data:
                 trailers = self._trailers(call, item, data) if data else []

@@ -20,10 +20,19 @@ def loaded() -> Any:
 def serialize(item: Any) -> bytes:
     openfhe = loaded()
     LIBRARY.require_supported()
-    if isinstance(item, openfhe.LWECiphertext | openfhe.LWEPrivateKey):
+    if type(item).__name__ in ("LWECiphertext", "LWEPrivateKey", "RingGSWBTKey"):
         return _through_file(item, openfhe.BINARY)
     data: bytes = inspect.unwrap(openfhe.Serialize)(item, openfhe.BINARY)
     return data
+
+
+def upload_bytes(upload: Any, kinds: tuple[str, ...]) -> bytes:
+    """Returns the bytes of what `Client.shrink` was given, which must be of one of these kinds."""
+    if isinstance(upload, bytes | bytearray | memoryview):
+        return bytes(upload)
+    if type(upload).__name__ not in kinds:
+        raise UnsupportedError(f"shrink takes a {' or a '.join(kinds)}, or serialized bytes")
+    return serialize(upload)
 
 
 def to_json(item: Any) -> str:

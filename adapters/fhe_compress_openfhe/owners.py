@@ -8,9 +8,18 @@ from functools import cached_property
 from typing import Any
 
 from fhe_compress import Client
-from fhe_compress.adapter import Cache, FormatError, Launch, Tags, UnsupportedError
+from fhe_compress.adapter import (
+    Cache,
+    FormatError,
+    Launch,
+    Remasker,
+    Tags,
+    UnsupportedError,
+    small_polynomial,
+)
 
-from . import cereal, native
+from . import cereal, cggi, native, ring_packer
+from .gate_packer import GatePacker
 
 # A secret is known for as long as the application holds it or its key pair. So many of the latest
 # stay known after that, since a response may be loaded once they have gone out of scope.
@@ -46,6 +55,12 @@ class Owner:
             self._clients[tag] = self._launch.client(self.context, secret_key)
         return self._clients[tag]
 
+    @cached_property
+    def remasker(self) -> Remasker:
+        secret = cereal.read_secret(self._serialized)
+        entries = small_polynomial(secret.elements[0, 0], secret.moduli[0], secret.transformed)
+        return ring_packer.remasker(entries, native.to_json(self.context))
+
     def key(self, tag: bytes) -> bytes | None:
         def sole_client() -> Client:
             if is_threshold(self.context):
@@ -63,11 +78,17 @@ class GateOwner:
         # A context holds up to gigabytes of keys, which must not outlive their use.
         with contextlib.suppress(UnsupportedError):  # `key` will say why there can be none
             self.client()
+            if launch.uploads == "packed":
+                _ = self.packer
             self._context = self._secret_key = None
 
     @cached_property
     def _client(self) -> Client:
         return self._launch.client(self._context, self._secret_key)
+
+    @cached_property
+    def packer(self) -> GatePacker:
+        return GatePacker(cggi.entries(self._secret_key), native.to_json(self._context))
 
     def client(self) -> Client:
         return self._client
@@ -107,6 +128,9 @@ class Owners:
         """Gives `other` the owner of `known`."""
         if owner := self.of(known):
             self._anchors.set(other, owner)
+
+    def assign(self, public_key: Any, owner: Owner) -> None:
+        self._anchors.set(public_key, owner)
 
     def forget(self, item: Any) -> None:
         self._anchors.set(item, None)

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import re
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from fhe_compress.adapter import (
     IntegerEncoding,
     KeyMismatchError,
     RealEncoding,
+    Remasker,
     Secret,
     SlotValues,
     UnsupportedError,
@@ -24,10 +26,11 @@ from fhe_compress.adapter import (
     small_polynomial,
 )
 
-from . import cereal, facts, native
+from . import cereal, facts, native, ring_packer
 from .budget import default_budget
 from .cereal import State
 from .facts import Facts
+from .owners import is_threshold
 from .ring import CKKS_PACKED, COEFFICIENTS, GENERATOR, NOISE_PROBES, PACKED, Context, Metadata
 
 # The library refuses to decode real data whose coefficients have more noise than this.
@@ -81,6 +84,20 @@ class RingKeyholder:
         require_restorable(1, self._dimension, towers)
         results = [self._encrypt(*each) for each in checked]
         return results if is_list else results[0]
+
+    def shrink(self, upload: Any, progress: ring_packer.Progress) -> bytes:
+        data = native.upload_bytes(upload, ("Ciphertext", "PublicKey"))
+        if cereal.is_json(data) or is_threshold(self._native):
+            return data
+        context, secret = self._context, self._remasker
+        steps = context.plaintext_modulus if context.scheme == "BFV" else 1
+        if (kind := ring_packer.kind_of(data, context.tag, secret, steps)) is None:
+            return data
+        return b"".join(ring_packer.pack(data, kind, {context.tag: secret}, progress))
+
+    @cached_property
+    def _remasker(self) -> Remasker:
+        return ring_packer.remasker(self.secrets[0].entries, native.to_json(self._native))
 
     def _expected(self, moduli: tuple[int, ...]) -> list[Expected]:
         context, counts = self._context, [self._context.batch]

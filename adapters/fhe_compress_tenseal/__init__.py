@@ -19,7 +19,7 @@ from fhe_compress.adapter import (
     UnsupportedError,
 )
 
-from . import layout, tails
+from . import breakdown, layout, tails
 from .demo import demonstrate
 from .hooks import Hooks
 from .keyholder import TensealKeyholder, encoding_of
@@ -79,6 +79,9 @@ class TensealAdapter:
 
     def hook(self, launch: Launch, module: Any) -> None:
         Hooks(launch, module).install()
+
+    def break_down(self, upload: bytes) -> Iterator[tuple[str, int, int, int]]:
+        return breakdown.parts(upload)
 
     def demonstrate(self, module: Any) -> Iterator[Demonstration]:
         return demonstrate(module)

@@ -20,13 +20,19 @@ def demonstrate(ts: Any) -> Iterator[Demonstration]:
     bfv.generate_galois_keys()
     left, right = (ts.bfv_vector(bfv, random.integers(0, 50, 128).tolist()) for _ in range(2))
     yield Demonstration(
-        "TenSEAL BFV, a dot product", (bfv,), lambda: left.dot(right), size, decrypt
+        "TenSEAL BFV, a dot product",
+        (bfv,),
+        lambda: left.dot(right),
+        size,
+        decrypt,
+        uploads=lambda: (each.serialize() for each in (bfv, left, right)),
     )
 
     ckks = ts.context(ts.SCHEME_TYPE.CKKS, 8192, coeff_mod_bit_sizes=[60, 40, 40, 60])
     ckks.global_scale = 2**40
     ckks.generate_galois_keys()
-    hidden = ts.ckks_vector(ckks, random.normal(size=128).tolist()).square()
+    features = ts.ckks_vector(ckks, random.normal(size=128).tolist())
+    hidden = features.square()
     weights = random.normal(size=(128, 10)).tolist()
     yield Demonstration(
         "TenSEAL CKKS, 10 logits",
@@ -35,4 +41,5 @@ def demonstrate(ts: Any) -> Iterator[Demonstration]:
         size,
         decrypt,
         tolerance=1e-4,
+        uploads=lambda: (ckks.serialize(), features.serialize()),
     )

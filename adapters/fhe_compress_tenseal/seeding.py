@@ -17,7 +17,7 @@ from .streams import BFV, Ciphertext, Parameters, Tensor, compressed, fields, me
 # SEAL draws its noise as the difference of two counts of 21 coin flips.
 _DEVIATION = 3.24
 _PUBLIC_PART, _PRIVATE_PART = 2, 3  # field numbers in a context
-_PUBLIC_KEY = 1  # and one in its public part
+PUBLIC_KEY = 1  # and one in its public part
 Progress = Callable[[int, int], object] | None
 
 
@@ -30,7 +30,7 @@ class Seeder:
 
     def has_public_key(self, context: bytes) -> bool:
         """Tells whether the public key in a serialized context is this secret's."""
-        stream = dict(fields(public_part(context))).get(_PUBLIC_KEY)
+        stream = dict(fields(public_part(context))).get(PUBLIC_KEY)
         if not isinstance(stream, memoryview):
             return False
         c0, c1 = Ciphertext.from_stream(stream, self._parameters).polynomials
@@ -111,7 +111,7 @@ def rewrite_context(
     parameters = Parameters.from_context(data)
     public: list[tuple[int, Any]] = []
     for number, value in fields(public_part(data)):
-        if number == _PUBLIC_KEY and seeder:
+        if number == PUBLIC_KEY and seeder:
             assert isinstance(value, memoryview)
             public.append((number, compressed(seeder.key(value, is_public=True), parameters)))
         elif number in switching.FIELDS:

@@ -17,6 +17,8 @@ from . import probe
 
 _ROW = "{:<31}{:>10}{:>11}{:>9}{:>9}  {:<9}{:>7}{:>11}{:>9}  {}"
 _HEADINGS = "native B", "keyless B", "keyed B", "key B", "scheme", "FHE s", "keyless s", "keyed s"
+_WHOLE_ROW = "{:<31}{:>14}{:>15}{:>14}{:>14}{:>8}"
+_WHOLE_HEADINGS = "native up B", "native down B", "sent up B", "sent down B", "share"
 
 
 @click.command(short_help="Compress a real result from each installed library.")
@@ -36,7 +38,9 @@ def demo(names: tuple[str, ...]) -> None:
     outcomes = [_show(case) for name in names or known for case in _cases(name)]
     if not outcomes:
         raise click.ClickException("no FHE library is usable here; try: pip install tenseal")
-    sys.exit(0 if all(outcomes) else 1)
+    click.echo("\n" + _WHOLE_ROW.format("The whole exchange, keyless", *_WHOLE_HEADINGS))
+    click.echo("\n".join(row for _, row in outcomes if row))
+    sys.exit(0 if all(agree for agree, _ in outcomes) else 1)
 
 
 def _cases(name: str) -> Iterator[Demonstration]:
@@ -52,7 +56,8 @@ def _cases(name: str) -> Iterator[Demonstration]:
         yield from adapter.demonstrate(module)
 
 
-def _show(case: Demonstration) -> bool:
+def _show(case: Demonstration) -> tuple[bool, str | None]:
+    """Prints a result's row. Returns whether the values agree, and the whole exchange's row."""
     start = time.perf_counter()
     result = case.compute()
     computing = time.perf_counter() - start
@@ -62,7 +67,21 @@ def _show(case: Demonstration) -> bool:
     agree = keyless.agrees and keyed.agrees
     cells = [*(f"{size:,}" for size in sizes), keyed.scheme, *times, "agree" if agree else "DIFFER"]
     click.echo(_ROW.format(case.title, *cells))
-    return agree
+    return agree, _whole(case, sizes[0], keyless)
+
+
+def _whole(case: Demonstration, native_size: int, keyless: "_Exchange") -> str | None:
+    if case.uploads is None:
+        return None
+    shrink = Client(*case.secret, scheme="trim").shrink
+    sizes = [
+        each if isinstance(each, tuple) else (len(each), len(shrink(each)))
+        for each in case.uploads()
+    ]
+    native, sent = sum(n for n, _ in sizes), sum(s for _, s in sizes) + keyless.key_size
+    share = (sent + keyless.size) / (native + native_size)
+    cells = (f"{size:,}" for size in (native, native_size, sent, keyless.size))
+    return _WHOLE_ROW.format(case.title, *cells, f"{share:.1%}")
 
 
 @dataclass(frozen=True)

@@ -1,22 +1,26 @@
-"""`inspect`: what a key or a response holds. It needs no secret."""
+"""`inspect`: what a key, an upload or a response holds. It needs no secret."""
 
 import base64
 import binascii
+import contextlib
 import re
+from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 import click
 
-from ..errors import FormatError
+from ..errors import FheCompressError, FormatError
 from ..lattice.residues import width
-from ..launcher import trailers
+from ..launcher import ledger, trailers
 from ..pir import memory
 from ..pir.messages import Content, Parameters
 from ..pir.ring.geometry import RingGeometry
 from ..pir.storage import parameters_of
+from ..plugins import registry
 from ..rlwe import blocks
+from ..uploads import packed
 from ..wire import frame
 from ..wire.codec import Reader
 from ..wire.key import Key
@@ -25,13 +29,14 @@ from .pir.building import describe
 
 _IN_JSON = re.compile(rb'"fhe_compress"\s*:\s*"([^"]*)"')
 _COPIES = 4  # of a message, while it is read and parsed
+_LAST_PIECES = 64  # of a packed upload; the keys behind it come in pieces of 4 MB
 _END_BYTES = 1 << 28  # far more than any compression key, which a library's own keys end with
 
 
 @click.command(short_help="Describe a key, a response or a PIR database.")
 @click.argument("file", type=click.File("rb"))
 def inspect(file: BinaryIO) -> None:
-    """Describes FILE: a key, a response, a PIR database, or a library's keys with ours behind."""
+    """Describes FILE: a key, a response, a PIR database, a context or a packed upload."""
     data = file.read(frame.OVERHEAD)
     if frame.kind_of(data) is frame.Kind.PIR_DATABASE:
         click.echo("\n".join(_database(file)))
@@ -47,12 +52,14 @@ def inspect(file: BinaryIO) -> None:
         lines = list(_response(data))
     elif kind is frame.Kind.PIR_PARAMETERS:
         lines = list(_parameters(kind, Parameters.from_bytes(data)))
+    elif kind is frame.Kind.UPLOAD:
+        lines = list(_packed(data))
     elif kind not in (None, frame.Kind.COMPRESSION_KEY):
         lines = [f"{kind}, {len(data):,} bytes, id {frame.unseal(kind, data)[0].hex()}"]
-    elif keys := [data] if kind else trailers.unpack(data):
-        lines = [line for key in keys for line in _key(key)]
-    else:
-        raise FormatError("this file holds no compression key and no response of fhe-compress")
+    elif kind:
+        lines = list(_key(data))
+    elif not (lines := [*_context(data), *_keys_behind(data)]):
+        raise FormatError(f"{file.name} holds no compression key and no response of fhe-compress")
     click.echo("\n".join(lines))
 
 
@@ -69,6 +76,30 @@ def _with_rest(start: bytes, file: BinaryIO) -> bytes:
     elif len(rest := file.read(most)) < most:
         return start + rest
     raise FormatError(f"{file.name} passes the {memory.megabytes(most)} that can be parsed here")
+
+
+def _context(data: bytes) -> list[str]:
+    """Returns a table of the keys in a library's context, if an adapter can tell them."""
+    for name in registry.names():
+        with contextlib.suppress(FheCompressError):
+            parts = getattr(registry.load(name), "break_down", lambda _: ())(data)
+            if rows := {part: sizes for part, *sizes in parts}:
+                return ledger.table(f"{name} context", rows)
+    return []
+
+
+def _packed(data: bytes) -> Iterator[str]:
+    size = packed.native_size(data)
+    yield f"packed upload, {len(data):,} bytes for {size:,}, or {len(data) / max(1, size):.1%}"
+    ending = deque(packed.expand_pieces(data), _LAST_PIECES)
+    yield from _keys_behind(b"".join(ending))
+
+
+def _keys_behind(data: bytes) -> Iterator[str]:
+    """Other trailers than keys may stand there, which are the adapters' own."""
+    for trailer in trailers.unpack(data):
+        if frame.kind_of(trailer):
+            yield from _key(trailer)
 
 
 def _database(file: BinaryIO) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Where a process's bytes went: what it saved, natively and as it was sent."""
 
 import threading
+from collections.abc import Mapping, Sequence
 
 from .._support import forking
 
@@ -25,9 +26,14 @@ class Ledger:
         """Returns a small table, or nothing if the process saved nothing."""
         if not any(count for count, _, _ in self._totals.values()):
             return []
-        rows = {**self._totals, "in all": tuple(map(sum, zip(*self._totals.values(), strict=True)))}
-        table = [f"{'saved here':<12}{'count':>8}{'native B':>16}{'sent B':>16}{'share':>8}"]
-        for kind, (count, native, sent) in rows.items():
-            share = f"{sent / native:.1%}" if native else ""
-            table.append(f"{kind:<12}{count:>8,}{native:>16,}{sent:>16,}{share:>8}".rstrip())
-        return table
+        return table("saved here", self._totals)
+
+
+def table(title: str, rows: Mapping[str, Sequence[int]]) -> list[str]:
+    """Returns the lines of a table whose rows are a count, a native size and a sent size."""
+    totals = [sum(column) for column in zip(*rows.values(), strict=True)]
+    lines = [f"{title:<16}{'count':>8}{'native B':>16}{'sent B':>16}{'share':>8}"]
+    for kind, (count, native, sent) in {**rows, "in all": totals}.items():
+        share = f"{sent / native:.1%}" if native else ""
+        lines.append(f"{kind:<16}{count:>8,}{native:>16,}{sent:>16,}{share:>8}".rstrip())
+    return lines

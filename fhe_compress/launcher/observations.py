@@ -7,7 +7,7 @@ and powers of two for the range and the noise.
 import dataclasses
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -88,8 +88,8 @@ def measure(
     }
 
 
-def read(lines: Iterable[str]) -> list[Observation]:
-    records, slots = list(map(json.loads, lines)), dict[str, int]()
+def read(records: Sequence[dict[str, Any]]) -> list[Observation]:
+    slots = dict[str, int]()
     for each in records:
         if "slots" in each:
             slots[each["name"]] = max(each["slots"], slots.get(each["name"], 1))

@@ -1,6 +1,6 @@
 """What an adapter says of its library: where it is, the versions it knows, a demonstration."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
@@ -45,6 +45,8 @@ class Demonstration:
     decrypt: Callable[[Any], Any]
     slots: int | None = None
     tolerance: float = 0.0
+    uploads: Callable[[], Iterable[bytes | tuple[int, int]]] | None = None
+    """Yields each key and input, or its native and sent size if it is too large to hold."""
 
     def agrees(self, values: Any, result: Any) -> bool:
         """Whether `values` are what the library's own decryption makes of `result`."""

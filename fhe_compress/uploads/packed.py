@@ -8,9 +8,10 @@ The other bytes are deflated. Expanding gives back bytes in the library's own la
 import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._support.threads import ordered_map
 from ..errors import FormatError
@@ -21,6 +22,9 @@ from .masks import Masks
 
 Buffer = bytes | bytearray | memoryview
 _RAW_DEFLATE = -15  # zlib's name for a stream with no header and no checksum
+# This stands in the frame where a key's id would. OpenFHE with no launcher reads it as a pointer
+# that it has never seen, and raises. It would read zeros as a null pointer, and report success.
+_NO_KEY = b"\x7f" * frame.ID_BYTES
 _LARGEST_MODULUS = (1 << 62) - 1
 
 
@@ -44,17 +48,21 @@ class Segment:
     rows: Iterable[Row] = ()
     seed: bytes = b""
     word_bytes: int = 8
+    bodies: Iterable[NDArray[Any]] | None = field(default=None, repr=False)
+    """New words for the rows that are no masks, in place of those in `data`."""
 
     def to_bytes(self) -> bytes:
         """Returns the segment's record in the packed form."""
         data, at = memoryview(self.data), 0
         table, between, bodies = [], [], []
+        new = None if self.bodies is None else iter(self.bodies)
         for offset, length, modulus, is_mask in self.rows:
             table.append((offset - at, length, modulus, is_mask))
             between.append(data[at:offset])
             at = offset + length * self.word_bytes
             if not is_mask:
-                words = np.frombuffer(data[offset:at], f"<u{self.word_bytes}").astype(np.uint64)
+                old = np.frombuffer(data[offset:at], f"<u{self.word_bytes}")
+                words = np.require(next(new) if new else old, np.uint64, ["C", "A"])
                 if words.max() >= modulus:
                     raise FormatError("an upload has a residue past its modulus")
                 bodies.append(bits.pack(words, residues.width(modulus)))
@@ -80,7 +88,7 @@ def pack(records: Iterable[bytes], native_size: int) -> Iterator[bytes]:
         if native_size > _most_expanded(size):
             raise FormatError("an upload would pack to less than a server accepts for its size")
 
-    return frame.seal_pieces(frame.Kind.UPLOAD, bytes(frame.ID_BYTES), body())
+    return frame.seal_pieces(frame.Kind.UPLOAD, _NO_KEY, body())
 
 
 def is_packed(data: object) -> bool:

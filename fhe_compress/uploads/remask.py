@@ -59,6 +59,10 @@ class Remasker:
         self._master = derive(32, "upload master", self._secret.astype("<i8").tobytes(), *settings)
         self._spectra: dict[int, Words] = {}
 
+    @property
+    def dimension(self) -> int:
+        return len(self._secret)
+
     def __repr__(self) -> str:
         return f"<Remasker of dimension {len(self._secret)}>"
 
@@ -81,14 +85,21 @@ class Remasker:
         return Remasked(seed, body)
 
     def key(
-        self, c0: Towers, c1: Towers, moduli: Sequence[int], is_public: bool, automorphism: int = 1
+        self,
+        c0: Towers,
+        c1: Towers,
+        moduli: Sequence[int],
+        is_public: bool,
+        automorphism: int = 1,
+        message_tower: int | None = None,
     ) -> Remasked | None:
         """Re-masks a public key or one part of a switching key, which is transformed.
 
         Returns None unless it is under s(X^automorphism), with no more noise than a fresh one has.
+        `message_tower` is the one tower that holds a message, where the caller knows that.
         """
         c0, c1 = list(map(_aligned, c0)), list(map(_aligned, c1))
-        old_noise = self.key_noise(c0, c1, moduli, is_public, automorphism)
+        old_noise = self.key_noise(c0, c1, moduli, is_public, automorphism, message_tower)
         if old_noise is None:
             return None
         seed, masks, noise = self._draw("key", (*c0, *c1), moduli, automorphism)
@@ -99,7 +110,13 @@ class Remasker:
         return Remasked(seed, body)
 
     def key_noise(
-        self, c0: Towers, c1: Towers, moduli: Sequence[int], is_public: bool, automorphism: int = 1
+        self,
+        c0: Towers,
+        c1: Towers,
+        moduli: Sequence[int],
+        is_public: bool,
+        automorphism: int = 1,
+        message_tower: int | None = None,
     ) -> NDArray[np.int64] | None:
         """Returns the noise of what `key` takes, or None if it is not under this secret.
 
@@ -115,6 +132,8 @@ class Remasker:
 
         if len(moduli) == 1:
             return noise_in(0) if is_public else None
+        if message_tower is not None:
+            return noise_in((message_tower + 1) % len(moduli))
         first, last = noise_in(0), noise_in(len(moduli) - 1)
         if first is None or last is None:
             return None if is_public else last if first is None else first
@@ -166,26 +185,19 @@ class Remasker:
         return Remasked(seed, np.array([self._exchange(*r[:3], secret, r[3], prime) for r in rows]))
 
     def samples(
-        self,
-        masks: NDArray[Any],
-        bodies: NDArray[Any],
-        modulus: int,
-        messages: NDArray[np.int64] | None = None,
+        self, masks: NDArray[Any], bodies: NDArray[Any], modulus: int, messages: NDArray[np.int64]
     ) -> Remasked | None:
-        """Re-masks LWE samples, whose masks have the shape (count, n).
+        """Re-masks LWE samples, whose masks have the shape (count, n), and replaces their noise.
 
-        Those of a key come with their `messages`, and give None if they do not hold them. Those of
-        an input come with none, and must be known to be under this secret.
+        Returns None unless they hold these messages with no more noise than fresh ones have.
         """
         phases = self.phases(masks, bodies, modulus)
-        if messages is not None:
-            noise = residues.centre(residues.reduce(phases - messages, modulus), modulus)
-            if np.abs(noise).max() > self._largest_noise:
-                return None
-            phases = phases - noise
-        seed, noise_seed = self._seeds("samples", (masks, bodies), modulus, messages is None)
+        noise = residues.centre(residues.reduce(phases - messages, modulus), modulus)
+        if np.abs(noise).max() > self._largest_noise:
+            return None
+        seed, noise_seed = self._seeds("samples", (masks, bodies), modulus)
         fresh = self._masks.expand(seed, [masks.size], [modulus], masks.dtype).reshape(masks.shape)
-        noisy = phases + seeded.noise(noise_seed, len(bodies), self._deviation)
+        noisy = phases - noise + seeded.noise(noise_seed, len(bodies), self._deviation)
         return Remasked(seed, residues.reduce(noisy + self._inner(fresh, modulus), modulus))
 
     def phases(self, masks: NDArray[Any], bodies: NDArray[Any], modulus: int) -> NDArray[np.int64]:

@@ -1,5 +1,6 @@
 """What users stored with each format version. These files never change."""
 
+import hashlib
 import json
 import shutil
 from pathlib import Path
@@ -100,6 +101,21 @@ def test_probes_and_relabelled_slots_restore():
     assert context.Decrypt(key, restored).GetRealPackedValue() == pytest.approx([1, 2, 3, 6])
     _, [part] = client_of("v3/tenseal-probes")._decode(read("v3/tenseal-probes.response"))
     assert [part.probes[slot] for slot in (3, 4, 5)] == [1, 12289 - 2, 3]
+
+
+def test_packed_uploads_expand_to_the_same_bytes_and_compute(tmp_path):
+    digests = json.loads(read("v3/packed.json"))
+    native = {name: fc.expand(read(f"v3/{name}.packed")) for name in digests}
+    assert {name: hashlib.sha256(data).hexdigest() for name, data in native.items()} == digests
+    context, key = secret_of("v3/digits")
+    openfhe.ClearEvalMultKeys()
+    openfhe.DeserializeEvalMultKeyString(native["mult-key"], openfhe.BINARY)
+    x = openfhe.DeserializeCiphertextString(native["input"], openfhe.BINARY)
+    assert context.Decrypt(key, context.EvalMult(x, x)).GetPackedValue()[:2] == [25, 49]
+    gates, key = secret_of("v3/cggi")
+    (tmp_path / "bit").write_bytes(native["bit"])
+    bit, _ = openfhe.DeserializeLWECiphertext(str(tmp_path / "bit"), openfhe.BINARY)
+    assert gates.Decrypt(key, bit) == 1
 
 
 def test_the_profile():

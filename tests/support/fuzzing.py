@@ -23,6 +23,7 @@ from fhe_compress._support import text
 from fhe_compress.launcher import profile, trailers
 from fhe_compress.pir import tables
 from fhe_compress.pir.keys import KeyForm
+from fhe_compress.uploads import packed
 from fhe_compress.wire.codec import Writer
 from fhe_compress.wire.options import Options
 
@@ -239,6 +240,22 @@ def retrieval():
     ]
 
 
+def uploads():
+    """Edits to a deflated layout would rarely inflate, so each sample has it stored as it is."""
+    words = np.arange(8, dtype="<u8").tobytes()
+    rows = [packed.Row(3, 4, 97, True), packed.Row(35, 4, 2**61 - 1)]
+    segments = [
+        packed.Segment(b"abc" + words + b"z", rows, bytes(16)),
+        packed.Segment(words, [packed.Row(0, 16, 2**15, True)], bytes(16), 4),
+        packed.Segment(b"plain"),
+    ]
+    stored = functools.partial(zlib.compressobj, 0)
+    with mock.patch.object(zlib, "compressobj", stored):
+        records = [each.to_bytes() for each in segments]
+    sample = b"".join(packed.pack(records, sum(len(each.data) for each in segments)))
+    return [(sample, lambda data: fc.expand(resealed(data)))]
+
+
 def launcher():
     options = dataclasses.asdict(Options(3, 4, False, "trim", 2, 5.0, 6.0, 0.1))
     page = profile.render({name: (value, "") for name, value in options.items()})
@@ -251,5 +268,5 @@ def launcher():
 
 TARGETS = {
     target.__name__: functools.cache(target)
-    for target in (bare, ring_packing, openfhe, tenseal, concrete, retrieval, launcher)
+    for target in (bare, ring_packing, openfhe, tenseal, concrete, retrieval, uploads, launcher)
 }

@@ -3,6 +3,7 @@
 Each case is a key, a response, and an entry in cases.json with a secret made for the purpose.
 """
 
+import hashlib
 import importlib
 import json
 import sys
@@ -199,6 +200,27 @@ class _Maker:
         described = {"library": "concrete", "file": "concrete.secret"}
         self.add("concrete", described, result, circuit.decrypt(result), scheme="paillier")
 
+    def uploads(self):
+        """Packed inputs of [5, -7] and of 1, under the secrets of the cases "digits" and "cggi"."""
+        library, digests = importlib.import_module("openfhe"), {}
+        context, key = load_secret(self.folder, {"library": "openfhe", "file": "digits.secret"})
+        context.Enable(library.PKE)
+        context.EvalMultKeyGen(key)
+        gates, gate_key = load_secret(self.folder, {"library": "cggi", "file": "cggi.secret"})
+        for name, secret, upload in [
+            ("input", (context, key), context.Encrypt(key, context.MakePackedPlaintext([5, -7]))),
+            (
+                "mult-key",
+                (context, key),
+                library.SerializeEvalMultKeyString(library.BINARY, key.GetKeyTag()),
+            ),
+            ("bit", (gates, gate_key), gates.Encrypt(gate_key, 1)),
+        ]:
+            data = fc.Client(*secret).shrink(upload)
+            (self.folder / f"{name}.packed").write_bytes(data)
+            digests[name] = hashlib.sha256(fc.expand(data)).hexdigest()
+        (self.folder / "packed.json").write_text(json.dumps(digests, indent=1) + "\n")
+
     def retrieval(self):
         pir.Server(np.arange(120, dtype=np.uint8).reshape(40, 3), "bytes").save(
             self.folder / "records.pir"
@@ -219,7 +241,7 @@ class _Maker:
 if __name__ == "__main__":
     maker = _Maker(Path(sys.argv[1]))
     maker.folder.mkdir(parents=True)
-    for step in (maker.bare, maker.openfhe, maker.tenseal, maker.concrete):
+    for step in (maker.bare, maker.openfhe, maker.tenseal, maker.concrete, maker.uploads):
         step()
     if frame.PIR_VERSION == frame.VERSION:  # else ZipPIR's files are in an earlier folder
         maker.retrieval()

@@ -16,6 +16,7 @@ import numpy as np
 
 import fhe_compress as fc
 from fhe_compress.additive.paillier import PrivateKey
+from fhe_compress.launcher.profile import UPLOADS
 
 from ..roles import role
 
@@ -29,10 +30,10 @@ _derived = functools.cache(PrivateKey.derived)  # finding primes would take most
 @dataclass
 class Program:
     description: list
-    keys: Callable[[bool], dict]
+    keys: Callable[[bool, str], dict]
     """The files that a launched client's key script wrote, with Paillier or with no flags."""
     ask: Callable[[dict], None]
-    """Adds fresh encryptions of the inputs, times the file "factor" if there is one."""
+    """In a launched client, encrypts the inputs, times the file "factor" if there is one."""
     steps: list[tuple[str, Callable[[dict], list]]] = field(default_factory=list)
     """Each returns what it saw: labels, each with a number, an array or any other fact."""
     noise: float = 0.0
@@ -50,21 +51,25 @@ def launched(side, **options):
 
 
 def check(library, seed, is_keyed):
-    """Returns how far the comparison went: "agreed", or why the outcomes may differ."""
+    """Returns how far the comparison went: "agreed", or why the outcomes may differ.
+
+    The seeds take each form of upload in turn.
+    """
+    uploads = UPLOADS[seed % len(UPLOADS)]
     generator = importlib.import_module(f"{__name__}.{library}_programs")
     program = generator.generate(np.random.default_rng([seed, LIBRARIES.index(library)]))
-    files, again = (dict(program.keys(is_keyed)) for _ in range(2))
-    program.ask(files)
-    program.ask(again)
-    native, other = (_run(program, each, False) for each in (files, again))
+    keys = program.keys(is_keyed, uploads)
+    with launched("client", uploads=uploads):
+        program.ask(files := dict(keys))
+        program.ask(again := dict(keys))
+    native, other = (_run(program, each) for each in (files, again))
     with _warnings() as warnings:
-        ours = _run(program, files, True)
-    context = (
-        f"{library} {seed} keyed={is_keyed}: {program.description}\n{native}\n{ours}\n{warnings}"
-    )
+        ours = _run(program, files, uploads)
+    title = f"{library} {seed} keyed={is_keyed} {uploads}: {program.description}"
+    context = f"{title}\n{native}\n{ours}\n{warnings}"
     if any(_has_failed(*pair) for pair in zip(native, other, strict=False)):
         return "failed natively"
-    if program.shrink != 1 and _has_overflowed(program, is_keyed, native):
+    if program.shrink != 1 and _has_overflowed(program, keys, native):
         return "overflowed natively"
     if isinstance(error := ours[-1][1], fc.FheCompressError):
         if is_keyed and "key assumes" in str(error):
@@ -80,10 +85,12 @@ def check(library, seed, is_keyed):
     return "raised alike" if isinstance(native[-1][1], Exception) else "agreed"
 
 
-def _run(program, files, is_launched):
-    files, seen = dict(files), []
+def _run(program, files, uploads=None):
+    """Runs the steps, launched if a form of upload is given."""
+    is_launched, seen = uploads is not None, []
+    files = {name: data if is_launched else fc.expand(data) for name, data in files.items()}
     for side, step in program.steps:
-        options = program.server_options if side == "server" else {}
+        options = program.server_options if side == "server" else {"uploads": uploads}
         with launched(side, **options) if is_launched else contextlib.nullcontext():
             try:
                 seen += step(files)
@@ -95,9 +102,10 @@ def _run(program, files, is_launched):
     return seen
 
 
-def _has_overflowed(program, is_keyed, native):
-    program.ask(files := dict(program.keys(is_keyed), factor=program.shrink))
-    pairs = zip(native, _run(program, files, False), strict=False)
+def _has_overflowed(program, keys, native):
+    with launched("client"):
+        program.ask(files := dict(keys, factor=program.shrink))
+    pairs = zip(native, _run(program, files), strict=False)
     return any(
         np.abs(large - small / program.shrink).max() > 0.01 * np.abs(large).max()
         for (_, large), (_, small) in pairs
@@ -112,7 +120,7 @@ def _has_failed(first, second):
     if not isinstance(first[1], np.ndarray):
         return "approximation error" in str(first[1])
     allowed = 0.05 + (first[1].dtype.kind != "i") * 1e-4 * np.abs(first[1]).max(initial=0)
-    return bool(np.abs(first[1] - second[1]).max(initial=0) > allowed)
+    return not np.abs(first[1] - second[1]).max(initial=0) <= allowed  # NaN fails too
 
 
 def _agree(found, expected, noisy, least_noise):

@@ -82,8 +82,8 @@ def generate(random):
             client.keys.load(file.name)
 
     @functools.cache
-    def keys(is_keyed):
-        with launched("client", **({"scheme": "paillier"} if is_keyed else {})):
+    def keys(is_keyed, uploads):
+        with launched("client", uploads=uploads, **({"scheme": "paillier"} if is_keyed else {})):
             client = new_client()
             client.keygen()
             secret = client.keys.serialize()

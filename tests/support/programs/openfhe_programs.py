@@ -81,10 +81,10 @@ LEVELLED = OPERATIONS | {
 
 
 @functools.cache
-def keys(scheme, settings, form_name, pairs, is_keyed):
+def keys(scheme, settings, form_name, pairs, is_keyed, uploads):
     form, flags = getattr(openfhe, form_name), {"scheme": "paillier", "outputs": 4}
     forget_everything()
-    with launched("client", **(flags if is_keyed else {})):
+    with launched("client", uploads=uploads, **(flags if is_keyed else {})):
         ring = Ring(scheme, DIMENSION, depth=3, **dict(settings))
         cc, pair, files = ring.cc, ring.keys, {}
         others = [cc.KeyGen() for _ in range(2 * (pairs != "one"))]
@@ -158,11 +158,11 @@ def generate(random):
     def ask(files):
         cc, public = start(files), openfhe.DeserializePublicKeyString(files["public"], form)
         values = plain(cc, np.random.default_rng(seed), is_ckks, size * files.get("factor", 1))
-        with launched("client"):  # which is what tells the server of a switch
-            x = cc.Encrypt(public, values)
-            if pairs == "switched":
-                x = cc.KeySwitch(x, openfhe.DeserializeEvalKeyString(files["switch"], form))
-            files["request"] = save(x)
+        _secret = openfhe.DeserializePrivateKeyString(files["secret"], form)  # to pack with
+        x = cc.Encrypt(public, values)
+        if pairs == "switched":
+            x = cc.KeySwitch(x, openfhe.DeserializeEvalKeyString(files["switch"], form))
+        files["request"] = save(x)
 
     def serve(files):
         cc = start(files)
@@ -260,9 +260,9 @@ def from_bytes(kind, data):
 
 
 @functools.cache
-def gate_keys(is_keyed):
+def gate_keys(is_keyed, uploads):
     """One Paillier ciphertext outweighs a TOY result, so the named scheme is ElGamal."""
-    with launched("client", **({"scheme": "elgamal"} if is_keyed else {})):
+    with launched("client", uploads=uploads, **({"scheme": "elgamal"} if is_keyed else {})):
         context = openfhe.BinFHEContext()
         context.GenerateBinFHEContext(openfhe.TOY)
         secret = context.KeyGen()

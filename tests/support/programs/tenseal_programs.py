@@ -77,8 +77,10 @@ def new_context(scheme, dimension, moduli, scale, settings):
 
 
 @functools.cache
-def keys(parameters, is_keyed):
-    with launched("client", **({"scheme": "paillier", "outputs": 4} if is_keyed else {})):
+def keys(parameters, is_keyed, uploads):
+    with launched(
+        "client", uploads=uploads, **({"scheme": "paillier", "outputs": 4} if is_keyed else {})
+    ):
         context = new_context(*parameters)
         if parameters[1] == 4096:  # larger ones take seconds to load and to copy
             context.generate_galois_keys()
@@ -109,7 +111,7 @@ def generate(random):
 
     if "symmetric" in settings and storage in ("secret apart", "private beside"):
         # Natively, copying a tensor of such a public context raises. A response needs no copy.
-        afterwards = [each for each in afterwards if each[0] != "copy"]
+        afterwards = [each for each in afterwards if each[0] not in ("copy", "c - x")]
 
     def apply(x, chosen, seen):
         """An operation that the library refuses is noted and left out."""

@@ -1,0 +1,125 @@
+"""The launcher's hooks that pack a client's keys and inputs, and expand them wherever they load."""
+
+import contextlib
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from fhe_compress.adapter import FormatError, Launch, Tags, packed
+
+from . import envelopes, facts, native, ring_packer
+from .calls import Call
+from .gate_tracking import GateTracker
+from .owners import Owners, is_threshold
+from .ring_packer import EVALUATION_KEYS, INPUT, PUBLIC_KEY, Progress
+from .stretches import Bytes, FileBytes
+
+_Packer = Callable[[Bytes, Progress], Iterable[bytes] | None]
+_SECRETS = ("PrivateKey", "LWEPrivateKey")
+_INPUTS = ("Ciphertext", "LWECiphertext")
+_KEY_LISTS = ("EvalMultKey", "EvalAutomorphismKey")
+_ADVICE = (
+    "With a launched server, `--uploads packed` makes OpenFHE's keys and inputs less than half "
+    "their size, and CGGI's less than a tenth."
+)
+
+
+class Uploads:
+    def __init__(self, launch: Launch, openfhe: Any, owners: Owners, gates: GateTracker) -> None:
+        self._launch, self._openfhe, self._owners, self._gates = launch, openfhe, owners, gates
+        self._fresh = Tags()  # LWE ciphertexts that were encrypted here -> their owner and modulus
+        self._tried = Tags()  # loaded public keys -> the secret that they proved not to be under
+        self._loaded: set[str] = set()  # the kinds of key list that may hold a stranger's keys
+
+    def install(self) -> None:
+        if self._launch.uploads == "packed":
+            self._launch.patch(self._openfhe.BinFHEContext, "Encrypt", self._encrypt_gate)
+            self._launch.patch(self._openfhe.CryptoContext, "Encrypt", self._encrypt)
+
+    def saved(self, call: Call, item: Any, saved: Any, native_size: int) -> Any:
+        """Packs what the library has just saved, if it may. Returns what the call should."""
+        kind = call.kind(item)
+        if kind in _SECRETS or (kind in _INPUTS and self._launch.role == "server"):
+            return saved
+        group = "inputs" if kind in _INPUTS else "keys"
+        if self._launch.uploads == "packed" and not call.is_json:
+            smaller = self._launch.shrink(group, lambda bar: self._pack(call, item, saved, bar))
+            saved = smaller or saved
+        elif self._launch.role == "tune":
+            self._launch.advise(_ADVICE)
+        self._launch.count(group, native_size, envelopes.size_of(call.path, saved))
+        return saved
+
+    def load(self, original: Any, *args: Any, **kwargs: Any) -> Any:
+        """Gives a loader the library's own bytes in place of a packed upload."""
+        call = Call(self._openfhe, original, args, kwargs)
+        self._loaded.update(kind for kind in _KEY_LISTS if kind in original.__name__)
+        if not call.path:
+            return (
+                call.run_on(packed.expand(call.data)) if packed.is_packed(call.data) else call.run()
+            )
+        with envelopes.mapped(call.path) as data:
+            upload = data[:] if packed.is_packed(data[:64]) else None
+        if upload is None:
+            return call.run()
+        with tempfile.NamedTemporaryFile(prefix="fhe-compress-") as file:  # it holds no secret
+            file.writelines(packed.expand_pieces(upload))
+            file.flush()
+            del upload
+            return call.run_on(file.name)
+
+    def _pack(self, call: Call, item: Any, saved: Any, progress: Progress) -> bytes | None:
+        if (packer := self._packer(call.kind(item), item)) is None:
+            return None
+        if not call.path:
+            return b"".join(packer(saved, progress) or ())
+        if os.path.isfile(call.path):
+            with open(call.path, "r+b") as file, tempfile.TemporaryFile() as smaller:
+                smaller.writelines(packer(FileBytes(file.fileno()), progress) or ())
+                if smaller.tell():
+                    smaller.seek(0)
+                    shutil.copyfileobj(smaller, file)
+                    file.truncate()
+        return None
+
+    def _packer(self, kind: str, item: Any) -> _Packer | None:
+        """Returns how to pack an object, or None if its secret is not here or is in doubt."""
+        if kind == "LWECiphertext":
+            owner, modulus = self._fresh.get(item) or (None, None)
+            if owner is None or modulus != item.GetModulus():
+                return None
+            pack = owner.packer.input
+            return lambda data, _: filter(None, [pack(data[:])])
+        if kind == "RingGSWBTKey":
+            maker = self._gates.maker_of(item)
+            return maker.packer.key if maker else None
+        if kind in ("Ciphertext", "PublicKey"):
+            owner = facts.of(item).owner if kind == "Ciphertext" else self._owners.of(item)
+            form = INPUT if kind == "Ciphertext" else PUBLIC_KEY
+            known = {item.GetKeyTag().encode(): owner} if owner else {}
+        elif kind.removeprefix("Serialize") in set(_KEY_LISTS) - self._loaded:
+            form, known = EVALUATION_KEYS, dict(self._owners.by_tag)
+        else:
+            return None
+        secrets = {tag: o.remasker for tag, o in known.items() if not is_threshold(o.context)}
+        return (lambda data, bar: ring_packer.pack(data, form, secrets, bar)) if secrets else None
+
+    def _encrypt_gate(self, original: Any, context: Any, *args: Any, **kwargs: Any) -> Any:
+        made, key = original(context, *args, **kwargs), args[0] if args else kwargs.get("sk")
+        if isinstance(key, self._openfhe.LWEPrivateKey) and key.GetLength() == context.Getn():
+            self._fresh.set(made, (self._owners.of_gates(context, key), made.GetModulus()))
+        return made
+
+    def _encrypt(self, original: Any, context: Any, *args: Any, **kwargs: Any) -> Any:
+        """A public key that was loaded gains an owner once it proves to be under a secret here."""
+        for key in (*args, *kwargs.values()):
+            if isinstance(key, self._openfhe.PublicKey) and self._owners.of(key) is None:
+                owner = self._owners.by_tag.get(key.GetKeyTag().encode())
+                if owner is not None and self._tried.get(key) is not owner:
+                    self._tried.set(key, owner)
+                    with contextlib.suppress(FormatError):
+                        if ring_packer.is_under(native.serialize(key), owner.remasker):
+                            self._owners.assign(key, owner)
+        return original(context, *args, **kwargs)
