@@ -26,6 +26,14 @@ def check_the_guards(secret, upload):
     run(f"compress --key key result -o {upload}")  # What is public may be replaced.
 
 
+def send(secret, name, most):
+    """Shrinks a file to at most this share of its size, and expands it as `sent`."""
+    run(f"shrink {secret} {name} -o small")
+    assert len(load("small")) <= most * len(load(name))
+    run("expand small -o sent")
+    return load("sent")
+
+
 def compress_with_no_library():
     code = """
         import sys
@@ -47,6 +55,7 @@ def test_openfhe(openfhe, form):
     parameters.SetRingDim(1024)
     context = openfhe.GenCryptoContext(parameters)
     context.Enable(openfhe.PKE)
+    context.Enable(openfhe.LEVELEDSHE)
     keys = context.KeyGen()
     result = context.Encrypt(keys.publicKey, context.MakePackedPlaintext([5, -6, 7]))
     saved = dict(context=context, secret=keys.secretKey, public=keys.publicKey, result=result)
@@ -60,6 +69,11 @@ def test_openfhe(openfhe, form):
     call(["fhe-compress", "restore", "--secret", "secret", "response", "-o", "restored"])
     restored, _ = openfhe.DeserializeCiphertext("restored", form)
     assert context.Decrypt(restored, keys.secretKey).GetPackedValue()[:3] == [5, -6, 7]
+    if form == openfhe.BINARY:
+        public = openfhe.DeserializePublicKeyString(send("--secret secret", "public", 0.55), form)
+        request = openfhe.DeserializeCiphertextString(send("--secret secret", "result", 0.55), form)
+        total = context.EvalAdd(request, context.Encrypt(public, context.MakePackedPlaintext([1])))
+        assert context.Decrypt(total, keys.secretKey).GetPackedValue()[:3] == [6, -6, 7]
     check_the_guards("--secret secret", "public")
 
 
@@ -85,6 +99,9 @@ def test_cggi(openfhe, form):
     check_the_guards(secret, "other")
     if form == openfhe.JSON:
         compress_with_no_library()
+    else:
+        send(secret, "result", 0.25)
+        assert context.Decrypt(key, openfhe.DeserializeLWECiphertext("sent", form)[0]) == 1
 
 
 def test_tenseal(ts):
@@ -98,11 +115,8 @@ def test_tenseal(ts):
     run("restore --secret secret response -o first -o second")
     assert ts.bfv_vector_from(context, load("first")).decrypt() == [1, -2, 3]
     assert ts.bfv_tensor_from(context, load("second")).decrypt().tolist() == [[1, 2], [3, 4]]
-    for name in "public", "result":
-        run(f"shrink --secret secret {name} -o small")
-        run(f"expand small -o {name}.sent")
-        assert len(load(f"{name}.sent")) < 0.55 * len(load(name))
-    received = ts.bfv_vector_from(ts.context_from(load("public.sent")), load("result.sent"))
+    public, request = (send("--secret secret", name, 0.55) for name in ("public", "result"))
+    received = ts.bfv_vector_from(ts.context_from(public), request)
     assert (received * received).decrypt(context.secret_key()) == [1, 4, 9]
     check_the_guards("--secret secret", "public")
     compress_with_no_library()
@@ -140,6 +154,9 @@ def test_concrete(fhe):
     run(f"restore {secret} response -o first -o second")
     first, second = circuit.decrypt(*(fhe.Value.deserialize(load(n)) for n in ("first", "second")))
     assert (first.tolist(), second) == ([4, 7], -6)
+    save(input=circuit.encrypt(np.array([1, 2])).serialize())
+    request = fhe.Value.deserialize(send(secret, "input", 0.1))
+    assert circuit.decrypt(*circuit.run(request))[1] == -8
     check_the_guards(secret, "public")
     compress_with_no_library()
 
