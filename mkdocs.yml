@@ -6,6 +6,7 @@ validation:
 nav:
   - index.md
   - launcher.md
+  - uploads.md
   - Libraries: [concrete.md, openfhe.md, tenseal.md]
   - schemes.md
   - pir.md
