@@ -6,6 +6,7 @@ validation:
 nav:
   - index.md
   - launcher.md
+  - uploads.md
   - other-languages.md
   - Libraries: [concrete.md, openfhe.md, seal.md, tenseal.md]
   - schemes.md
