@@ -14,9 +14,21 @@ nav:
   - how-it-works.md
   - glossary.md
   - reference.md
+  - api.md
   - errors.md
   - security.md
   - benchmarks.md
   - format.md
   - adapters.md
   - contributing.md
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            heading_level: 3
+            members_order: source
+            show_root_heading: true
+            show_source: false
+            filters: ["!^_"]

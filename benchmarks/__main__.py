@@ -4,6 +4,7 @@ import sys
 NAMES = (
     "workloads",
     "uploads",
+    "commands",
     "release",
     "retrieval",
     "scaling",

@@ -1,4 +1,4 @@
-"""ZipPIR on memory-mapped files of 32-byte records, beside the release of format version 1."""
+"""ZipPIR on memory-mapped files of 32-byte records."""
 
 import concurrent.futures
 import subprocess
@@ -13,7 +13,7 @@ from fhe_compress import pir
 from fhe_compress.pir import remote
 
 from .report import duration, figure, machine, publish, timed
-from .trees import Worker, ours_and_release, race, worker
+from .trees import Worker, race, worker
 
 MEGABYTES = (16, 256, 1024)
 CLIENTS = 16
@@ -64,11 +64,9 @@ def crowd(database: Path) -> str:
     return f"{CLIENTS} clients that ask at once all have their records in {duration(seconds)}"
 
 
-def row(title: str, choice: str, each: Measured, release: Measured) -> tuple[object, ...]:
-    ratio = release.answering / each.answering
+def row(title: str, choice: str, each: Measured) -> tuple[object, ...]:
     times = (duration(seconds) for seconds in (each.asking, each.building))
-    speed = f"{ratio:.{int(ratio < 10)}f}x" * (each is not release)
-    return title, choice, each.size, duration(each.answering), speed, *times, f"{each.memory:,} MiB"
+    return title, choice, each.size, duration(each.answering), *times, f"{each.memory:,} MiB"
 
 
 def draw(lines: dict[str, list[Measured]]) -> None:
@@ -93,8 +91,7 @@ if __name__ == "__main__":
             source = Path(folder, "records")
             with source.open("wb") as file:
                 file.writelines(np.random.default_rng(n).bytes(1 << 20) for n in range(megabytes))
-            with ours_and_release() as (ours, release):
-                old = measure(release, source, None)
+            with worker() as ours:
                 lines["default"].append(measure(ours, source, None))
             if megabytes == 256:
                 note = f"At 256 MiB, {crowd(source.with_name('database'))}."
@@ -102,14 +99,12 @@ if __name__ == "__main__":
                 with worker() as ours:
                     lines[name].append(measure(ours, source, prefer))
         titles = iter([f"{megabytes:,} MiB"])
-        rows += [row(next(titles, ""), name, each[-1], old) for name, each in lines.items()]
-        rows.append(row("", "format version 1", old, old))
+        rows += [row(next(titles, ""), name, each[-1]) for name, each in lines.items()]
     header = (
         "Database",
         "Choice",
         "Query + answer B",
         "Server time",
-        "Against version 1",
         "Client time",
         "Build",
         "Peak memory",

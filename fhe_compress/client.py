@@ -14,24 +14,33 @@ from .wire.response import Response
 
 
 class Client:
-    """Holds an FHE secret key. Nothing new needs storing: the same secret makes the same client.
+    """The client's side: it makes the compression key, shrinks uploads and reads responses.
 
-    `secret` is a Concrete client, circuit or module; an OpenFHE context and secret key; a private
-    TenSEAL context, or a context and secret key; an `LweSecret`; or an `RlweSecret`.
-
-    The options travel in the compression key. Of them, reading a response needs only
-    `paillier_key`.
+    A client holds an FHE secret key and stores nothing new, because the same secret always makes
+    the same client. The options travel to the server in the compression key. Only `paillier_key`
+    is needed again to read a response.
 
     Args:
-        outputs: The values expected in a response. The key is packed as far as that allows.
+        *secret: A Concrete client, circuit or module; an OpenFHE context and secret key; a private
+            TenSEAL context, or a context and a secret key; a SEAL context and secret key; an
+            `LweSecret`; or an `RlweSecret`.
+        outputs: How many values a response is expected to hold. The key is made as small as that
+            allows. The default depends on the library.
         slots: How many leading slots of an RLWE result to send, unless the server names others.
-        exact: Round nothing, so that the client sees the very phases.
-        scheme: "auto", "paillier", "elgamal", "lattice" or "trim". The last two are post-quantum.
-        degree: The Damgard-Jurik degree, 1 to 4. Higher ones suit thousands of values.
-        paillier_key: A private key of `phe`, in place of the one derived from the secret.
-        noise_budget: The bits of budget that BFV and BGV results have left, at least.
-        value_range: The size that no slot of a CKKS result exceeds, unwanted ones included.
+            The default is the result's own size.
+        exact: Whether to round nothing, so that the client sees the exact phases.
+        scheme: "auto", "paillier", "elgamal", "lattice", or "trim" for keyless responses. Only the
+            last two make a post-quantum key.
+        degree: The Damgard-Jurik degree, from 1 to 4. Higher ones suit thousands of values.
+        paillier_key: A private key of `phe`, of 2048 to 4096 bits. By default a key of 3072 bits
+            is derived from the secret.
+        noise_budget: The least noise budget, in bits, that BFV and BGV results have left.
+        value_range: A bound on the size of every slot of a CKKS result, unwanted ones included.
         precision: The absolute error that compression may add to a CKKS value.
+
+    Raises:
+        UnsupportedError: No adapter takes `secret`, or an option is out of range.
+        KeyMismatchError: The secret key does not belong to the context.
     """
 
     def __init__(
@@ -61,7 +70,15 @@ class Client:
         raise TypeError("a Client holds a secret key; make it anew from the library's own key")
 
     def compression_key(self) -> bytes:
-        """The bytes to send the server once, beside the evaluation keys."""
+        """Makes the compression key, which the server needs once, beside the evaluation keys.
+
+        Returns:
+            The bytes to give to `Compressor`. They may be public, but with Paillier or ElGamal in
+                them a quantum computer could recover the FHE secret key.
+
+        Raises:
+            UnsupportedError: The scheme that was named cannot serve this secret with these options.
+        """
         if self._key is None:
             self._key = self._keys.compression_key(
                 self._keyholder.key_data, self._options
@@ -69,29 +86,66 @@ class Client:
         return self._key
 
     def decrypt(self, response: bytes, plaintext_modulus: int | None = None) -> Any:
-        """The values that the library's own decryption gives.
+        """Decrypts a response.
 
-        `plaintext_modulus` is for OpenFHE's CGGI, where it defaults to 4, and for bare LWE.
+        Warning:
+            Never let the server learn the values, whether this call failed, or anything that
+            depends on either, such as a retry. A server that crafts responses and sees their
+            outcome can recover the secret key.
+
+        Args:
+            response: The bytes that `Compressor.compress` returned.
+            plaintext_modulus: For OpenFHE's CGGI, where it defaults to 4, and for bare LWE.
+
+        Returns:
+            The values that the library's own decryption gives, in the library's own types.
+
+        Raises:
+            FormatError: The response is cut, damaged or malformed.
+            KeyMismatchError: The response was made for another client.
+            CheckError: The result broke the noise budget or the value range that the key assumes.
+            UnsupportedError: `plaintext_modulus` was given for a result that needs none.
         """
         modulus = _checked(plaintext_modulus)
         return self._keyholder.decrypt(*self._decode(response), modulus)
 
     def restore(self, response: bytes, plaintext_modulus: int | None = None) -> Any:
-        """A fresh native encryption of the result, for code that decrypts or computes on it."""
+        """Turns a response back into a ciphertext, for code that decrypts it or computes on it.
+
+        Warning:
+            This decrypts the response, so never let the server learn whether it failed.
+
+        Args:
+            response: The bytes that `Compressor.compress` returned.
+            plaintext_modulus: As for `decrypt`.
+
+        Returns:
+            A fresh encryption of the result, as an object of the library.
+
+        Raises:
+            FormatError: The response is cut, damaged or malformed.
+            KeyMismatchError: The response was made for another client.
+            CheckError: The result broke the noise budget or the value range that the key assumes.
+            UnsupportedError: The library cannot encrypt at the result's level and scale.
+        """
         modulus = _checked(plaintext_modulus)
         return self._keyholder.restore(*self._decode(response), modulus)
 
     def shrink(self, upload: Any, progress: Callable[[int, int], object] | None = None) -> bytes:
-        """Returns smaller bytes to send in place of a key or an input of this client.
+        """Makes a key or an input of this client smaller.
 
-        TenSEAL and Concrete load them as they are. For OpenFHE the server calls `expand` first.
-        What is not under this client's secret comes back as the library's own bytes. An LWE input
-        cannot show whose it is, so give only your own: another's would be destroyed. Never give
-        what a server sent, since the size of the answer would tell it something of the secret.
+        Warning:
+            Never give it what a server sent, since the size of the answer would tell the server
+            something of the secret. A CGGI input cannot show whose it is, and another client's
+            would be destroyed.
 
         Args:
             upload: A public context, a public or evaluation key, a ciphertext, or its bytes.
-            progress: Called with the work done and the work in all, as it goes on.
+            progress: Called with the work done and the work in all, as the work goes on.
+
+        Returns:
+            The bytes to send. TenSEAL, SEAL and Concrete load them as they are, and for OpenFHE the
+                server calls `expand` first. What is not under this secret comes back unchanged.
 
         Raises:
             UnsupportedError: The library or the kind of object has no smaller form.

@@ -59,7 +59,8 @@ def inspect(file: BinaryIO) -> None:
     elif kind:
         lines = list(_key(data))
     elif not (lines := [*_context(data), *_keys_behind(data)]):
-        raise FormatError(f"{file.name} holds no compression key and no response of fhe-compress")
+        name = getattr(file, "name", "this file")
+        raise FormatError(f"{name} holds no compression key and no response of fhe-compress")
     click.echo("\n".join(lines))
 
 

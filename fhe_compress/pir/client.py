@@ -19,7 +19,14 @@ _Asked = tuple[paper.Question | ring.Question, bytes | None]
 
 
 class Client:
-    """Takes the bytes of `Server.parameters()`. It remembers its last 1,024 queries."""
+    """Asks a server for records without showing which. It remembers its last 1,024 queries.
+
+    Args:
+        parameters: The bytes of `Server.parameters()`.
+
+    Raises:
+        FormatError: The parameters are damaged, past a limit, or too weak.
+    """
 
     def __init__(self, parameters: bytes) -> None:
         self._parameters = Parameters.from_bytes(parameters)
@@ -29,13 +36,33 @@ class Client:
         return self._parameters.geometry.count
 
     def query(self, index: int) -> bytes:
-        """A query for the record at `index`."""
+        """Makes a query for one record.
+
+        Args:
+            index: The record's place, counted from 0.
+
+        Returns:
+            The bytes to give to `Server.answer`.
+
+        Raises:
+            UnsupportedError: The database has no such index.
+        """
         if not isinstance(index, numbers.Integral) or not 0 <= index < len(self):
             raise UnsupportedError(f"the index must be a whole number from 0 to {len(self) - 1}")
         return self._query(int(index), None)
 
     def query_key(self, key: bytes | str) -> bytes:
-        """A query for the value of `key`, in a database made by `Server.from_items`."""
+        """Makes a query for the value of a key, in a database made by `Server.from_items`.
+
+        Args:
+            key: The key to look up.
+
+        Returns:
+            The bytes to give to `Server.answer`.
+
+        Raises:
+            UnsupportedError: The database has no keys.
+        """
         parameters = self._parameters
         if parameters.content is not Content.BUCKETS:
             raise UnsupportedError("this database has no keys; ask by index")
@@ -43,7 +70,21 @@ class Client:
         return self._query(*buckets.locate(parameters.seed, stored, len(self)))
 
     def extract(self, answer: bytes) -> bytes | None:
-        """The record. For `query_key`, the value, or None if the key is absent."""
+        """Reads the answer to one of this client's queries.
+
+        Warning:
+            Never let the server learn the outcome, or whether this call failed.
+
+        Args:
+            answer: The bytes that `Server.answer` returned.
+
+        Returns:
+            The record. After `query_key` it is the key's value, or None if the key is absent.
+
+        Raises:
+            FormatError: The answer is cut, damaged or malformed.
+            KeyMismatchError: It answers no query that this client remembers.
+        """
         identifier, body = frame.unseal(frame.Kind.PIR_ANSWER, answer, _MOST_ANSWER_BYTES)
         if (asked := self._asked.find(identifier)) is None:
             raise KeyMismatchError(

@@ -28,6 +28,8 @@ _MOST_SLOWDOWN = 2
 
 @dataclass(frozen=True)
 class Tradeoff:
+    """One way to serve a database: the sizes of a query and its answer, and the server's work."""
+
     query_bytes: int
     answer_bytes: int
     cost: int
@@ -36,11 +38,23 @@ class Tradeoff:
 
     @property
     def size(self) -> int:
+        """Returns the bytes of a query and its answer together."""
         return self.query_bytes + self.answer_bytes
 
 
 def tradeoffs(count: int, record_size: int) -> list[Tradeoff]:
-    """The best choices for a database, from the fewest bytes to the least work."""
+    """Lists the best ways to serve a database.
+
+    Args:
+        count: How many records it has.
+        record_size: The bytes of each record, at most 16,384.
+
+    Returns:
+        The choices, from the fewest bytes to the least work.
+
+    Raises:
+        UnsupportedError: The count or the size is out of range.
+    """
     return list(_tradeoffs(*_checked(count, record_size), frame.PIR_VERSION))
 
 

@@ -37,6 +37,9 @@ class Server:
         executor: To spread the work over, as for `Compressor`.
         progress: Called with the records done and the records in all, while the hint is made.
         format_version: 1 serves clients that read only that version, at 123 to 126 bits.
+
+    Raises:
+        UnsupportedError: The records or an option are not valid, or would not fit in memory.
     """
 
     _store: MemoryStore | FileStore
@@ -84,6 +87,9 @@ class Server:
             items: The values by their keys. For a set, give each key an empty value.
             ignore_case: Whether keys that are text match in either case.
 
+        Returns:
+            A server on the new database.
+
         Raises:
             UnsupportedError: A value passes 16,369 bytes, the buckets would not fit in memory, or
                 one key has two values.
@@ -102,22 +108,54 @@ class Server:
     def open(
         cls, path: str | os.PathLike[str], *, threads: int | None = None, executor: Any = None
     ) -> "Server":
-        """Maps a file that `save` or `fhe-compress pir build` wrote. Updates go to the file."""
+        """Maps a file that `save` or `fhe-compress pir build` wrote. Updates go to the file.
+
+        Args:
+            path: The database's file.
+            threads: As for `Server`.
+            executor: As for `Server`.
+
+        Returns:
+            A server on that file.
+
+        Raises:
+            FormatError: The file is no database, or is cut or damaged.
+        """
         server = cls.__new__(cls)
         server._attach(threads, executor)
         server._store = FileStore(Path(path))
         return server
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes the records and the hint. What was at `path` stays whole until all is written."""
+        """Writes the records and the hint to a file.
+
+        Args:
+            path: Where to write. What was there stays whole until all is written.
+
+        Raises:
+            OSError: The file cannot be written.
+        """
         with self._store.reading() as database:
             storage.save(database, Path(path))
 
     def parameters(self) -> bytes:
-        """The few dozen bytes that a client needs. `update` does not change them."""
+        """Returns the few dozen bytes that a client needs. `update` does not change them."""
         return self._store.parameters.to_bytes()
 
     def answer(self, query: bytes) -> bytes:
+        """Answers a query, without learning which record it asks for.
+
+        Args:
+            query: The bytes of `Client.query` or `Client.query_key`.
+
+        Returns:
+            The bytes to give to `Client.extract`.
+
+        Raises:
+            FormatError: The query is cut, damaged or malformed.
+            OutdatedError: The query was made for another database, or for this one before it was
+                rebuilt.
+        """
         parameters = self._store.parameters
         shape, parsed = parameters.geometry, read_query(query, parameters)
         threads, executor = self._threads, self._executor
@@ -140,7 +178,15 @@ class Server:
         )
 
     def update(self, index: int, record: bytes | Records) -> None:
-        """Replaces one record. The work depends on the record's size, not the database's."""
+        """Replaces one record. The work depends on the record's size, not the database's.
+
+        Args:
+            index: The record's place, counted from 0.
+            record: The new record, of exactly the database's record size.
+
+        Raises:
+            UnsupportedError: The database has no such index, or the record has another size.
+        """
         if isinstance(record, bytes | bytearray | memoryview):
             record = np.frombuffer(bytes(record), np.uint8)
         if not (isinstance(index, numbers.Integral) and index >= 0):
@@ -163,6 +209,10 @@ class Server:
         If its bucket is full, the database is built anew with wider ones. Only that changes the
         parameters.
 
+        Args:
+            key: The key to add or to change.
+            value: Its new value.
+
         Raises:
             UnsupportedError: The database has no keys, the value passes 16,369 bytes, or its
                 bucket would pass 16 KiB.
@@ -172,7 +222,17 @@ class Server:
         self._change(key, data)
 
     def delete(self, key: bytes | str) -> bool:
-        """Takes a key out of a keyed database. False if it was absent."""
+        """Takes a key out of a keyed database.
+
+        Args:
+            key: The key to remove.
+
+        Returns:
+            Whether the key was there.
+
+        Raises:
+            UnsupportedError: The database has no keys.
+        """
         return self._change(key, None)
 
     def _change(self, key: bytes | str, value: bytes | None) -> bool:

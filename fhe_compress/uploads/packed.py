@@ -108,16 +108,19 @@ def expand_pieces(data: Buffer) -> Iterator[Buffer]:
 
 
 def expand(upload: bytes) -> bytes:
-    """Returns the bytes that the library loads, from what `Client.shrink` made.
+    """Turns what `Client.shrink` made into the bytes that the library loads.
 
-    Only OpenFHE's uploads need this. Any other bytes come back as they are, so a server may call it
-    on all that it receives. It needs no key, and no FHE library.
+    It needs no key and no FHE library. Only OpenFHE's uploads need it, but a server may call it on
+    all that it receives.
 
     Args:
         upload: The bytes of a key or an input, as the client sent them.
 
+    Returns:
+        The library's bytes for a packed upload, and any other bytes unchanged.
+
     Raises:
-        FormatError: A packed upload is cut, damaged, or would expand past the limits.
+        FormatError: A packed upload is cut or damaged, or would expand past the limits.
     """
     return b"".join(expand_pieces(upload)) if is_packed(upload) else upload
 

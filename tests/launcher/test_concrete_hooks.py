@@ -29,7 +29,7 @@ def module(fhe):
 def test_a_module_serves_two_clients(fhe, module):
     specs, server, requests = module.server.client_specs, module.server, []
     for value in (2, 5):
-        with role("client"):
+        with role("client", scheme="auto"):  # one query of this module would not pay for a key
             client = fhe.Client(specs)
             arguments = [
                 each.serialize() for each in client.encrypt(value, 1, function_name="spread")

@@ -187,6 +187,18 @@ def tenseal():
     return cases
 
 
+def seal():
+    from .seal_contexts import Party
+
+    cases = []
+    for scheme, dimension, plain in [("bfv", 2048, 12289), ("bgv", 2048, 12289), ("ckks", 8192, 0)]:
+        party = Party(scheme, dimension, plain)
+        result, secret = party.encrypt([1, 2]), [party.context, party.secret]
+        cases += exchange(secret, result, 2, [result.to_string()], scheme="trim")
+        cases.append((result.to_string(), fc.Client(*secret).shrink))
+    return cases
+
+
 def concrete():
     from fhe_compress_concrete.hooks import keep_exit_status
 
@@ -268,5 +280,15 @@ def launcher():
 
 TARGETS = {
     target.__name__: functools.cache(target)
-    for target in (bare, ring_packing, openfhe, tenseal, concrete, retrieval, uploads, launcher)
+    for target in (
+        bare,
+        ring_packing,
+        openfhe,
+        tenseal,
+        seal,
+        concrete,
+        retrieval,
+        uploads,
+        launcher,
+    )
 }

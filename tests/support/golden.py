@@ -31,6 +31,8 @@ def load_secret(folder, described):
     path = folder / described["file"]
     if kind == "tenseal":
         return [_tenseal_context(path.read_bytes())]
+    if kind == "seal":
+        return [path.with_suffix(".parameters").read_bytes(), path.read_bytes()]
     if kind == "concrete":
         fhe = importlib.import_module("concrete.fhe")
         client = fhe.Client(fhe.ClientSpecs.deserialize(path.with_suffix(".specs").read_bytes()))
@@ -190,6 +192,15 @@ class _Maker:
         described = {"library": "tenseal", "file": "tenseal.secret"}
         self.add("tenseal-probes", described, vector, vector.decrypt(), scheme="trim")
 
+    def seal(self):
+        from .seal_contexts import Party
+
+        party = Party("bgv", 2048, 12289)
+        party.secret.save(str(self.folder / "seal.secret"))
+        party.parameters.save(str(self.folder / "seal.parameters"))
+        described = {"library": "seal", "file": "seal.secret"}
+        self.add("seal", described, party.encrypt([5, -7]).to_string(), [5, -7], 2, scheme="trim")
+
     def concrete(self):
         fhe = importlib.import_module("concrete.fhe")
         compiler = fhe.Compiler(lambda x, y: (x - 5, y), {"x": "encrypted", "y": "clear"})
@@ -241,7 +252,14 @@ class _Maker:
 if __name__ == "__main__":
     maker = _Maker(Path(sys.argv[1]))
     maker.folder.mkdir(parents=True)
-    for step in (maker.bare, maker.openfhe, maker.tenseal, maker.concrete, maker.uploads):
+    for step in (
+        maker.bare,
+        maker.openfhe,
+        maker.tenseal,
+        maker.concrete,
+        maker.seal,
+        maker.uploads,
+    ):
         step()
     if frame.PIR_VERSION == frame.VERSION:  # else ZipPIR's files are in an earlier folder
         maker.retrieval()
