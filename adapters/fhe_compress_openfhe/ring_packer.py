@@ -161,8 +161,10 @@ def _pack_object(data: Bytes, found: _Object, kind: str, secret: Remasker | None
         pairs = [(half + at, at) for at in range(half)]
     else:
         pairs = [(0, 1)] if len(polynomials) == 2 else []
-    lead = data[found.start : min(found.start + _INDEX_REACH, found.polynomials[0][0].start)]
-    automorphisms = _automorphisms(lead, 2 * secret.dimension) if secret else []
+    automorphisms = []
+    if secret and kind == EVALUATION_KEYS:
+        lead = data[found.start : min(found.start + _INDEX_REACH, found.polynomials[0][0].start)]
+        automorphisms = _automorphisms(lead, 2 * secret.dimension)
     records: dict[int, bytes] = {}
     for body, mask in pairs:
         b, a = polynomials[body], polynomials[mask]

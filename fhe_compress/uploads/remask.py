@@ -78,7 +78,8 @@ class Remasker:
                 )
                 continue
             transform = ntt.transform(len(noise), prime)
-            difference = transform.forward(residues.subtract(old[1], masks[tower], prime))
+            difference = ntt.lift(masks[tower].view(np.int64), prime, prime - 1, old[1])
+            difference = transform.forward(difference)
             product = transform.inverse(ntt.product(difference, self._spectrum(prime), prime))
             noisy = ntt.lift(noise, prime, self._factor, old[0])
             body[tower] = ntt.lift(product.view(np.int64), prime, 1, noisy)
