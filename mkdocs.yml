@@ -5,6 +5,7 @@ validation:
   anchors: warn
 nav:
   - index.md
+  - tutorial.md
   - launcher.md
   - uploads.md
   - Libraries: [concrete.md, openfhe.md, tenseal.md]

@@ -31,13 +31,14 @@ def test_shell(page, tmp_path):
     code = re.sub(r"(?m)^pip install .*", "", code)
     call(["bash", "-euc", code], cwd=tmp_path)
     if "run --role server" in code:
-        response = (tmp_path / "response").read_bytes()
+        (path,) = [*tmp_path.glob("response"), *tmp_path.glob("tutorial/response")]
+        response = path.read_bytes()
         assert frame.kind_of(response) is frame.Kind.RESPONSE
-        assert len(response) < 20_000
+        assert len(response) < (1_000 if page.name == "tutorial.md" else 20_000)
 
 
 def test_the_readme_links_to_every_page():
-    linked = set(re.findall(r"\]\((docs/[^)#]+)", PAGES[0].read_text()))
+    linked = set(re.findall(r"\]\((docs/[^)#]+\.md)", PAGES[0].read_text()))
     assert linked == {f"docs/{page.name}" for page in PAGES[1:]} - {"docs/index.md"}
 
 
