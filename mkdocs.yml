@@ -5,6 +5,7 @@ validation:
   anchors: warn
 nav:
   - index.md
+  - tutorial.md
   - launcher.md
   - uploads.md
   - other-languages.md
