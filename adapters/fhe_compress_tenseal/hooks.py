@@ -22,6 +22,7 @@ from .operations import Operations
 from .streams import Parameters, Serialized
 
 _PENDING = "_fhe_compress_response"
+_ZSTD_SLACK_BITS = 5  # what zstd leaves of each residue's empty top bits, as measured
 
 
 @dataclass(frozen=True)
@@ -197,8 +198,7 @@ class Hooks:
         return values
 
     def _observe(self, tensor: Any, secret_key: Any) -> None:
-        if tensor.context().has_galois_keys() or tensor.context().has_relin_keys():
-            self._launch.advise(_key_advice(tensor.context().data))
+        self._launch.advise(_key_advice(tensor.context().data))
         self._launch.observe(
             tensor,
             tensor.context(),
@@ -230,14 +230,14 @@ class Hooks:
 
 
 def _key_advice(context: Any) -> str:
+    """Says what evaluation keys cost. The process that decrypts need not hold them."""
     parameters = Parameters.from_context(context.serialize(*[False] * 4))
-    bits = sum(prime.bit_length() for prime in parameters.primes)
-    each = len(parameters.data_primes) * parameters.dimension * bits // 8
-    rotations = 2 * parameters.dimension.bit_length() - 4 if context.has_galois_keys() else 0
-    size = each * (rotations + context.has_relin_keys())
+    words = len(parameters.data_primes) * parameters.dimension
+    each = words * sum(prime.bit_length() + _ZSTD_SLACK_BITS for prime in parameters.primes) / 8e6
+    rotations = 2 * parameters.dimension.bit_length() - 4
     return (
-        f"The context's evaluation keys take about {size / 1e6:,.1f} MB when seeded. "
-        "`fhe-compress tune --role server` leaves out those that the server does not use."
+        f"A seeded evaluation key takes about {each:,.2f} MB, and a context with Galois keys has "
+        f"{rotations + 1}. `fhe-compress tune --role server` leaves out those that go unused."
     )
 
 

@@ -106,6 +106,8 @@ def _bounds(observed: Sequence[Observation]) -> Choices:
     ]
     if ranges:
         reason = f"{_RANGE_MARGIN} times the largest slot, rounded up to a power of two."
+        if any(each.restored and each.range_bits is not None for each in observed):
+            reason += f" Slots that responses did not show count as {1 << _UNSEEN_RANGE_BITS}."
         choices["value_range"] = float(_RANGE_MARGIN << max(ranges)), reason
     return choices
 

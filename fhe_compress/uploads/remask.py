@@ -17,6 +17,7 @@ import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -263,9 +264,15 @@ class Remasker:
             self._spectra[prime] = transform.forward(ntt.lift(self._secret, prime))
         if automorphism == 1:
             return self._spectra[prime]
-        exponents = (2 * ntt.bit_reversal(dimension) + 1) * automorphism & (2 * dimension - 1)
-        permuted: Words = self._spectra[prime][transform.position(exponents)]
-        return permuted
+        return self._spectra[prime].take(_permutation(dimension, automorphism))
+
+
+@lru_cache(maxsize=8)  # one for each thread, since all parts and towers of a key share it
+def _permutation(dimension: int, automorphism: int) -> NDArray[np.intp]:
+    """Returns where each entry of the transform of p(X^automorphism) stands in that of p."""
+    order = ntt.bit_reversal(dimension)
+    places: NDArray[np.intp] = order[((2 * order + 1) * automorphism & (2 * dimension - 1)) // 2]
+    return places
 
 
 def _aligned(words: Words) -> Words:

@@ -1,6 +1,7 @@
 """Seeded and pruned contexts and seeded inputs, against a server with no launcher."""
 
 import copy
+import subprocess
 
 import numpy as np
 import pytest
@@ -168,6 +169,21 @@ def test_a_server_that_only_adds_needs_no_key_and_later_runs_add_theirs(ts, tmp_
     path.write_text(path.read_text().replace("[]", '["rotation 1"]'))
     tune_server(ts, tmp_path, context, "CKKS", "x.square()")
     assert profile.read(path) == {"evaluation_keys": ["rotation 1", "relinearization"]}
+
+
+def test_a_server_that_waits_is_tuned_when_it_is_stopped(tmp_path):
+    code = (
+        "import tenseal as ts, time; own = ts.context(ts.SCHEME_TYPE.BFV, 4096, 1032193);"
+        "x = ts.bfv_vector(ts.context_from(own.serialize()), [1]); x * x;"
+        "print(flush=True); time.sleep(600)"
+    )
+    tuning = [*CLI, "tune", "--role", "server", "-o", tmp_path / "app.toml", "--"]
+    with subprocess.Popen([*tuning, *command(None, "-c", code)], stdout=subprocess.PIPE) as tune:
+        tune.stdout.readline()
+        tune.terminate()
+    assert profile.read(tmp_path / "app.toml") == {"evaluation_keys": ["relinearization"]}
+    idle = call([*tuning, *command(None, "-c", "pass")], check=False)
+    assert idle.returncode and "loaded no TenSEAL context" in idle.stderr
 
 
 def test_tuning_a_client_keeps_the_servers_keys_and_a_verbose_one_counts_its_bytes(tmp_path):
