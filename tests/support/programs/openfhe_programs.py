@@ -199,7 +199,8 @@ def generate(random):
     def describe(cc, secret, y):
         plaintext = cc.Decrypt(secret, y)
         if settings == ESTIMATING:
-            return [*state(y), ("log error", Near(plaintext.GetLogError(), 4 if slots else 1))]
+            bits = 4 if slots else 2 if y.GetSlots() <= 16 else 1  # few slots make a rough estimate
+            return [*state(y), ("log error", Near(plaintext.GetLogError(), bits))]
         if slots:
             plaintext.SetLength(slots)
         values = plaintext.GetCKKSPackedValue() if is_ckks else plaintext.GetPackedValue()
