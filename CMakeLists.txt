@@ -28,8 +28,9 @@ find_package(nanobind CONFIG REQUIRED)
 
 set(cpp fhe_compress/kernel/cpp)
 nanobind_add_module(_native NB_STATIC NOMINSIZE ${cpp}/module.cpp ${cpp}/bind_lattice.cpp
-                    ${cpp}/bind_residues.cpp ${cpp}/exponentiate.cpp ${cpp}/ntt.cpp
-                    ${cpp}/packer.cpp ${cpp}/ring.cpp ${cpp}/sampling.cpp ${cpp}/team.cpp
+                    ${cpp}/bind_residues.cpp ${cpp}/bind_wide.cpp ${cpp}/exponentiate.cpp
+                    ${cpp}/fourier.cpp ${cpp}/ntt.cpp ${cpp}/packer.cpp ${cpp}/ring.cpp
+                    ${cpp}/sampling.cpp ${cpp}/team.cpp ${cpp}/wide.cpp
                     ${cpp}/path_portable.cpp ${cpp}/vectors_portable.cpp)
 target_link_libraries(_native PRIVATE Threads::Threads)
 # One buffer holds limbs of several types. Fast math would fold away the floating paths' rounding.
@@ -39,7 +40,8 @@ target_compile_options(_native PRIVATE -O3 -Wall -Wextra -fno-strict-aliasing -f
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU") # regrouping the sums makes GCC spill them
   set_source_files_properties(${cpp}/path_portable.cpp PROPERTIES COMPILE_OPTIONS -fno-tree-reassoc)
   # No vector unit has a 64-bit high product, and GCC's attempts are slower than scalar code.
-  set_source_files_properties(${cpp}/ntt.cpp PROPERTIES COMPILE_OPTIONS -fno-tree-vectorize)
+  set_source_files_properties(${cpp}/ntt.cpp ${cpp}/wide.cpp
+                              PROPERTIES COMPILE_OPTIONS -fno-tree-vectorize)
 endif()
 
 include(CheckCXXSymbolExists)

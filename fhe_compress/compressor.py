@@ -1,13 +1,14 @@
 """The server: turns results into responses."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
+from ._support.threads import default_threads, ordered_map
 from .engine import chunks, planner, sharding
 from .engine.planner import Choice, Plan
 from .engine.prepared import PreparedKey
 from .errors import UnsupportedError
-from .kernel import default_threads
 from .plugins import registry
 from .plugins.parts import Result, selection_for
 from .wire import frame, response
@@ -59,7 +60,10 @@ class Compressor:
         if progress is not None and not callable(progress):
             raise UnsupportedError("progress must be a function of (done, total)")
         parts = self._read(result, slots)
-        return self._respond(parts, planner.choose(parts, self._key), progress)
+        return self._respond(parts, self._choose(parts), progress)
+
+    def _choose(self, parts: Result) -> list[Choice]:
+        return planner.choose(parts, self._key, self._threads or default_threads())
 
     def _respond(
         self,
@@ -73,7 +77,8 @@ class Compressor:
             pieces.append(choice.opening())
             if choice.ring:
                 batch, method = choice.ring.batch, choice.ring.method
-                pieces += (method.keyless(batch, i) for i in range(len(batch.shape.wanted)))
+                every = range(len(batch.shape.wanted) if choice.ring.keyless_size else 0)
+                pieces += ordered_map(partial(method.keyless, batch), every, batch.threads)
             pieces.append(choice.samples_header())
             for samples, payload in self._payloads(choice):
                 pieces.append(payload)

@@ -1,5 +1,6 @@
 """A least-recently-used cache within a memory cap, for things that are dear to prepare."""
 
+import functools
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
@@ -8,6 +9,17 @@ from typing import Any, Generic, TypeVar
 from . import forking
 
 T = TypeVar("T")
+
+
+def once(make: Callable[[], T]) -> Callable[[], T]:
+    """Returns a function that calls `make` just once, however many threads ask at a time."""
+    lock, cached = threading.Lock(), functools.cache(make)
+
+    def get() -> T:
+        with lock:
+            return cached()
+
+    return get
 
 
 class Cache(Generic[T]):

@@ -36,6 +36,7 @@ def decode(response: Response, keys: KeyRing) -> Decoded:
             keys.outlines[block.label].secret_class,
             block.sample_format.count if block.sample_format else 0,
             read_phases,
+            keys.memories[block.label],
         )
     return parts
 

@@ -19,7 +19,7 @@ from ..packing import search
 from ..packing.parameters import LARGEST_MODULUS_BITS, packing_class
 from ..plugins.parts import Expected, Secret
 from ..rlwe import blocks
-from ..rlwe.batch import Batch, Shape, samples_of
+from ..rlwe.batch import Batch, Shape
 from ..rlwe.encodings import Encoding, IntegerEncoding
 from ..schemes import elgamal
 from ..schemes.paillier import Layout
@@ -237,7 +237,7 @@ def _needs(expected: Expected, outline: Outline, options: Options) -> list[_Need
         counts = [options.outputs] if options.outputs else [n for n in expected.counts if n]
         resolution = resolution_for(None if options.exact else encoding)
         responses = [
-            samples_of(count, resolution, _unread, expected.moduli[0])
+            Samples(count, expected.moduli[0], resolution, _unread)
             for count in (sorted({min(counts), max(counts)}) if counts else _LWE_COUNTS)
         ]
         return [_Need(responses, bool(counts), True)]
@@ -261,5 +261,5 @@ def _needs(expected: Expected, outline: Outline, options: Options) -> list[_Need
     return needs
 
 
-def _unread(index: int) -> NoReturn:
+def _unread(*span: int) -> NoReturn:
     raise AssertionError("a design reads no samples")

@@ -13,6 +13,7 @@ from ..additive import elgamal, paillier
 from ..errors import UnsupportedError
 from ..packing import keys as packing_keys
 from ..plugins.parts import Secret
+from ..rlwe.batch import new_memory
 from ..schemes.paillier import key_plaintexts
 from ..wire import frame, limits
 from ..wire.key import SEED_BYTES, ElGamalSection, Entry, Key, PaillierSection, RingPackingSection
@@ -30,6 +31,7 @@ class KeyRing:
                 f"a client has up to {limits.SECRETS} secrets of 1 to {limits.DIMENSION} entries"
             )
         self.outlines = {label: Outline.of(secret) for label, secret in self.secrets.items()}
+        self.memories = {label: new_memory() for label in self.secrets}
         self._adapter = adapter
         self._given = None if paillier_key is None else paillier.PrivateKey.from_phe(paillier_key)
         fields = [item for s in self.secrets.values() for item in (s.label, _as_text(s.entries))]

@@ -96,9 +96,10 @@ class Choice:
         )
 
 
-def choose(result: Result, key: Key) -> list[Choice]:
+def choose(result: Result, key: Key, threads: int = 1) -> list[Choice]:
+    """Returns a way to send each block. Its samples will be made on so many threads."""
     choices, effort = [], 0.0
-    for options in _blocks(result, key):
+    for options in _blocks(result, key, threads):
         within = [option for option in options if effort + option.effort <= 1]
         choices.append(_pick(within, key.options.scheme))
         effort += choices[-1].effort
@@ -107,7 +108,7 @@ def choose(result: Result, key: Key) -> list[Choice]:
     return choices
 
 
-def _blocks(result: Result, key: Key) -> Iterator[list[Choice]]:
+def _blocks(result: Result, key: Key, threads: int) -> Iterator[list[Choice]]:
     """The options for each LWE part, and for each run of RLWE parts that can share checks."""
     public = PublicKey(key.paillier_modulus, key.options.degree)
     for _, run in itertools.groupby(result.parts, _kin):
@@ -119,7 +120,7 @@ def _blocks(result: Result, key: Key) -> Iterator[list[Choice]]:
                 "use the key of the client that this result is for"
             )
         if rings := [part for part in parts if isinstance(part, RlwePart)]:
-            yield list(_ring_choices(rings, key, entry, public))
+            yield list(_ring_choices(rings, key, entry, public, threads))
         for part in parts:
             if isinstance(part, LwePart):
                 samples = part.rows(entry.secret_class.dimension, key.options.exact)
@@ -151,7 +152,7 @@ def _require_count(count: int) -> None:
 
 
 def _ring_choices(
-    parts: Sequence[RlwePart], key: Key, entry: Entry, public: PublicKey
+    parts: Sequence[RlwePart], key: Key, entry: Entry, public: PublicKey, threads: int
 ) -> Iterator[Choice]:
     first, dimension = parts[0], entry.secret_class.dimension
     for part in parts:
@@ -163,7 +164,7 @@ def _ring_choices(
         counts = [_probe_count(part, key.version, needing_key) for part in parts]
         shape = Shape.of(parts, key.identifier, counts)
         _require_count(shape.count)
-        batch = Batch(shape, first.moduli, entry.secret_class, options, parts, key.version)
+        batch = Batch(shape, first.moduli, entry.secret_class, options, parts, key.version, threads)
         described = Description.of(batch).to_bytes(key.version)
         for method in blocks.candidates(batch, needing_key):
             keyless_size = sum(blocks.keyless_sizes(method, shape))

@@ -14,19 +14,17 @@ def packed_size(count: int, width: int) -> int:
     return (count * width + 7) // 8
 
 
-def pack_octets(octets: Octets, width: int, skip: int = 0) -> bytes:
-    """Packs `width` bits, from bit `skip` up, of each little-endian row of `octets`."""
-    bits = np.unpackbits(octets, axis=-1, bitorder="little")[..., skip : skip + width]
+def pack_octets(octets: Octets, width: int) -> bytes:
+    """Packs the low `width` bits of each little-endian row of `octets`."""
+    bits = np.unpackbits(octets, axis=-1, bitorder="little")[..., :width]
     return np.packbits(bits.reshape(-1), bitorder="little").tobytes()
 
 
-def unpack_octets(
-    data: bytes | memoryview, count: int, width: int, size: int, skip: int = 0
-) -> Octets:
+def unpack_octets(data: bytes | memoryview, count: int, width: int, size: int) -> Octets:
     """The inverse of `pack_octets`, as `count` rows of `size` bytes."""
     stream = np.unpackbits(np.frombuffer(data, np.uint8), count=count * width, bitorder="little")
     bits = np.zeros((count, 8 * size), np.uint8)
-    bits[:, skip : skip + width] = stream.reshape(count, width)
+    bits[:, :width] = stream.reshape(count, width)
     return np.packbits(bits, axis=-1, bitorder="little")
 
 

@@ -1,9 +1,12 @@
 """Integer polynomials at the complex roots of X^N + 1, to any precision.
 
 A root is named by its odd exponent e: it is exp(i pi e / N). Doubles would not do, since a value
-of 2^140 must come out right to 1.
+of 2^140 must come out right to 1. So this is an FFT in fixed point. It splits X^2h - w^2 into
+X^h - w and X^h + w again and again, but only where a wanted root lies. For r roots that takes
+about (2 + log r) N / 4 complex products.
 """
 
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -11,29 +14,22 @@ import gmpy2
 import numpy as np
 from numpy.typing import NDArray
 
-from . import limbs, ntt
-from .limbs import Limbs
+from .. import kernel
+from . import wide
+from .wide import Rows
 
-# Up to so many roots, a dot product for each is quicker than the transform that gives them all.
-_FEW_ROOTS = 4
-
-
-def table_point(count: int) -> int:
-    """The fraction bits of a table of `count` limbs. Two bits are left for the sign and for 1."""
-    return limbs.BITS * count - 2
+# Rotations are computed with so many spare bits, which absorb the error of a product of two.
+_SPARE_BITS = 8
 
 
 @lru_cache(maxsize=8)
-def cosines(dimension: int, count: int) -> NDArray[np.float64]:
-    """Row k, for k below 2N, has the limbs of cos(pi k / N) * 2^table_point(count)."""
-    point = table_point(count)
-    with gmpy2.context(precision=point + limbs.BITS):
-        step = gmpy2.const_pi() / dimension
-        pairs = [gmpy2.sin_cos(step * k) for k in range(dimension // 4 + 1)]
-        quadrant = [cosine for _, cosine in pairs] + [sine for sine, _ in pairs[-2::-1]]
-        first = limbs.of_integers((gmpy2.mpz(x * (1 << point)) for x in quadrant), count).T
-    half = np.concatenate([first, -first[-2:0:-1]])
-    return np.ascontiguousarray(np.concatenate([half, -half]), np.float64)
+def cosines(dimension: int, point: int) -> Rows:
+    """Row k, for k below 2N, is cos(pi k / N) * 2^point."""
+    pairs = [_rotation(dimension, k, point) for k in range(dimension // 4 + 1)]
+    quadrant = [cosine for cosine, _ in pairs] + [sine for _, sine in pairs[-2::-1]]
+    first = wide.of_integers(quadrant, wide.width_for(point + 2))
+    negated = wide.add(np.zeros_like(first), first, -1)
+    return np.concatenate([first, negated[-2:0:-1], negated, first[-2:0:-1]])
 
 
 def angles(dimension: int, exponent: int, is_sine: bool, stride: int = 1) -> NDArray[np.intp]:
@@ -42,95 +38,94 @@ def angles(dimension: int, exponent: int, is_sine: bool, stride: int = 1) -> NDA
     return (exponent * powers - is_sine * dimension // 2) & (2 * dimension - 1)
 
 
-def evaluate(polynomial: Limbs, exponents: NDArray[np.intp], point: int) -> NDArray[Any]:
+def evaluate(polynomial: Rows, size: int, exponents: NDArray[np.intp], point: int) -> NDArray[Any]:
     """The real and imaginary parts at each root, times 2^point, as Python integers right to 1.
 
-    The shape is (2, *exponents.shape).
+    The coefficients have `size` bits with their sign. The shape is (2, *exponents.shape).
     """
-    size, dimension = polynomial.shape
-    # The table's error is multiplied by each of N coefficients; 4 more bits keep it from rounding.
-    slack = dimension.bit_length() + 4
-    count = limbs.count_for(limbs.BITS * size + point + slack + 2)
-    dropped = table_point(count) - point
-    # A sum at one place is N * size products of two limbs. Places too low to matter are skipped.
-    lowest = max(0, (dropped - 2 * limbs.BITS - size.bit_length() - slack) // limbs.BITS)
-    flat = exponents.reshape(-1)
-    method = _by_dot_products if len(flat) <= _FEW_ROOTS else _by_convolution
-    totals = limbs.to_integers(method(polynomial, flat, count, lowest))
-    shift = dropped - limbs.BITS * lowest
-    rounded: NDArray[Any] = (totals + (1 << shift - 1)) >> shift
+    dimension = len(polynomial)
+    # A value sums N coefficients, and roundings that come to 2N units at the very worst. With 3 more
+    # guard bits than that growth, they stay within 1/4.
+    growth = dimension.bit_length() - 1
+    width = wide.width_for(max(0, size + point) + 2 * growth + 3)
+    guard = wide.BITS * width - growth - max(0, size + point)
+    rows = wide.shift(polynomial, -point - guard, width, is_rounded=True)
+    plan = _plan(dimension, (exponents.reshape(-1) % (2 * dimension)).astype("i8").tobytes(), width)
+    if native := kernel.compiled():
+        native.butterflies(rows, plan.blocks, plan.factors)
+    else:
+        rows = _butterflies(rows, plan)
+    values = wide.to_integers(rows.take(plan.places, axis=0)) * plan.signs
+    rounded: NDArray[Any] = (values + (1 << guard - 1)) >> guard
     return rounded.reshape(2, *exponents.shape)
 
 
-def _by_dot_products(
-    polynomial: Limbs, exponents: NDArray[np.intp], count: int, lowest: int
-) -> Limbs:
-    size, dimension = polynomial.shape
-    table, rows = cosines(dimension, count), polynomial.astype(np.float64)
-    sums = np.zeros((size + count - 1, 2, len(exponents)), np.int64)
-    for index, exponent in enumerate(exponents):
-        for part in (0, 1):
-            products = rows @ table.take(angles(dimension, exponent, bool(part)), axis=0)
-            for place, row in enumerate(products.astype(np.int64)):
-                sums[place : place + count, part, index] += row
-    return sums[lowest:]
+@dataclass(frozen=True)
+class _Plan:
+    blocks: NDArray[np.uint64]
+    """For each split in turn: where its block starts, h, and whether w's real part is negative."""
+    factors: Rows
+    """For each split, the sizes of w's real and imaginary parts, as fractions of a whole row."""
+    places: NDArray[np.intp]
+    """The rows that end up with the real parts of the values, and then with the imaginary ones."""
+    signs: NDArray[Any]
 
 
-def _by_convolution(
-    polynomial: Limbs, exponents: NDArray[np.intp], count: int, lowest: int
-) -> Limbs:
-    """Rader's idea: every exponent is +-5^j, so multiplying exponents adds their logarithms j.
+@lru_cache(maxsize=32)
+def _plan(dimension: int, exponents: bytes, width: int) -> _Plan:
+    """The polynomial starts as N/2 complex coefficients modulo X^(N/2) - i.
 
-    The sum over k of p[k] * cos(pi e k / N) is then a cyclic correlation in j, for each power of
-    two that can divide k, and correlations of limbs are exact FFTs.
+    The roots of that have exponents of 1 modulo 4. At the others the values are conjugates.
     """
-    size, dimension = polynomial.shape
-    forth = np.concatenate([polynomial, -polynomial], axis=1)  # as X^N = -1
-    back = np.roll(forth[:, ::-1], 1, axis=1)
-    own = _spectra(np.stack([forth + back, forth - back], axis=1)).conj()
-    table = _table_spectra(dimension, count)
-    total = np.zeros((size + count - 1 - lowest, *own.shape[1:]), np.complex128)
-    for place, spectrum in enumerate(own):
-        used = table[max(0, lowest - place) :]
-        total[max(0, place - lowest) :][: len(used)] += used * spectrum
-    is_negative, logarithms = np.divmod(_logarithms(dimension)[exponents], dimension // 2)
-    sums: Limbs = np.rint(np.fft.irfft(total)[..., logarithms]).astype(np.int64)
-    sums[:, 1] *= 1 - 2 * is_negative
-    return sums
+    given = np.frombuffer(exponents, np.int64).tolist()
+    own = [each if each % 4 == 1 else 2 * dimension - each for each in given]
+    blocks, factors, starts, span = [], [], [0] * len(own), dimension // 4
+    while span:
+        # A root's power z^h is w or -w, where w is the one with an angle below pi.
+        turns = [divmod(each * span % (2 * dimension), dimension) for each in own]
+        for start, angle in dict(zip(starts, (angle for _, angle in turns), strict=True)).items():
+            blocks.append((start, span, 2 * angle > dimension))
+            factors += _rotation(dimension, min(angle, dimension - angle), wide.BITS * width)
+        starts = [start + span * half for start, (half, _) in zip(starts, turns, strict=True)]
+        span //= 2
+    return _Plan(
+        np.array(blocks, np.uint64),
+        wide.of_integers(factors, width),
+        np.array(starts + [start + dimension // 2 for start in starts], np.intp),
+        np.array([1] * len(own) + [2 - each % 4 for each in given], object),
+    )
 
 
-def _spectra(functions: NDArray[Any]) -> NDArray[np.complex128]:
-    """Of functions on Z/2N with f(k + N) = -f(k), along each orbit 2^v * 5^j of their argument.
+def _butterflies(rows: Rows, plan: _Plan) -> Rows:
+    point, values = wide.BITS * rows.shape[1], wide.to_integers(rows)
+    real, imaginary = values.reshape(2, -1)
+    factors = (wide.to_integers(plan.factors) % (1 << point)).reshape(-1, 2)
+    for (start, span, is_negative), factor in zip(plan.blocks.tolist(), factors, strict=True):
+        low, high = slice(start, start + span), slice(start + span, start + 2 * span)
+        (re_cos, re_sin), (im_cos, im_sin) = (
+            [part[high] * each + (1 << point - 1) >> point for each in factor]
+            for part in (real, imaginary)
+        )
+        sign = -1 if is_negative else 1
+        for part, product in ((real, sign * re_cos - im_sin), (imaginary, sign * im_cos + re_sin)):
+            part[low], part[high] = part[low] + product, part[low] - product
+    return wide.of_integers(values, rows.shape[1])
 
-    Such a function has only odd frequencies on an orbit, and orbit v is 2^v times shorter than
-    the first. So its frequencies are the odd multiples of 2^v, and all orbits fit side by side.
+
+def _rotation(dimension: int, angle: int, point: int) -> tuple[int, int]:
+    """Returns the cosine and sine of pi angle / N, times 2^point.
+
+    It is the product of a coarse rotation and a fine one, so that few need MPFR.
     """
-    dimension = functions.shape[-1] // 2
-    powers = ntt.slot_exponents(dimension, 5)
-    out = np.empty((*functions.shape[:-1], dimension // 4 + 1), np.complex128)
-    # An even function is zero at N/2 and an odd one at 0. Both are orbits of one element.
-    out[..., 0] = functions[..., 0] + functions[..., dimension // 2]
-    for twos in range((dimension // 4).bit_length()):
-        orbit = (powers[: dimension >> twos + 1] << twos) & (2 * dimension - 1)
-        out[..., 1 << twos :: 2 << twos] = np.fft.rfft(functions.take(orbit, axis=-1))[..., 1::2]
-    return out
+    fine, precise = angle % (1 << dimension.bit_length() // 2), point + _SPARE_BITS
+    (a, b), (c, d) = (_by_mpfr(dimension, each, precise) for each in (angle - fine, fine))
+    dropped = precise + _SPARE_BITS
+    half = 1 << dropped - 1
+    return a * c - b * d + half >> dropped, a * d + b * c + half >> dropped
 
 
-@lru_cache(maxsize=8)
-def _table_spectra(dimension: int, count: int) -> NDArray[np.complex128]:
-    table = cosines(dimension, count).T
-    spectra = _spectra(np.stack([table, np.roll(table, dimension // 2, axis=1)], axis=1))
-    # The inverse transform divides by N/2, where orbit v needs N/2^(v+1). And each power of X
-    # was counted twice, at k and at k + N.
-    frequencies = np.arange(dimension // 4 + 1)
-    twos = np.where(frequencies, frequencies & -frequencies, dimension // 2)
-    weighted: NDArray[np.complex128] = spectra * (twos / 2)
-    return weighted
-
-
-@lru_cache(maxsize=8)
-def _logarithms(dimension: int) -> NDArray[np.intp]:
-    """Maps 5^j to j, and -5^j to j + N/2."""
-    table = np.zeros(2 * dimension, np.intp)
-    table[ntt.slot_exponents(dimension, 5)] = np.arange(dimension)
-    return table
+@lru_cache(maxsize=4096)
+def _by_mpfr(dimension: int, angle: int, point: int) -> tuple[int, int]:
+    with gmpy2.context(precision=point + _SPARE_BITS):  # MPFR rounds alike everywhere
+        sine, cosine = gmpy2.sin_cos(gmpy2.const_pi() * angle / dimension)
+        return int(gmpy2.mul_2exp(cosine, point)), int(gmpy2.mul_2exp(sine, point))

@@ -31,17 +31,23 @@ def uniform(shape: tuple[int, ...], modulus: int) -> Residues:
 
 
 def gaussian(count: int, deviation: float, below: float = math.inf) -> NDArray[Any]:
-    """Rounded Gaussian integers, drawn again until they are less than `below` in size."""
-    noise = np.zeros(count, object)
+    """Rounded Gaussian integers, drawn again until they are less than `below` in size.
+
+    They are int64 for a deviation below 2^30, and else Python integers.
+    """
     pending = np.arange(count)
     # A double holds 53 bits. Wider noise would end in zeros, and each low bit of the phase would
     # be a noiseless equation in the secret, so those bits are drawn on their own.
     unit = 1 << max(0, int(deviation).bit_length() - 30)
+    noise = np.zeros(count, object if unit > 1 else np.int64)
     while len(pending):
         radius, angle = (_words(2 * len(pending)).reshape(2, -1) + 0.5) * 2.0**-64
         normal = np.sqrt(-2 * np.log(radius)) * np.cos(2 * np.pi * angle)
-        coarse = np.rint(normal * (deviation / unit)).astype(np.int64).astype(object)
-        noise[pending] = coarse * unit + uniform((len(pending),), unit).astype(object) - unit // 2
+        drawn = np.rint(normal * (deviation / unit)).astype(np.int64)
+        if unit > 1:
+            fine = uniform((len(pending),), unit).astype(object)
+            drawn = drawn.astype(object) * unit + fine - unit // 2
+        noise[pending] = drawn
         pending = pending[np.abs(noise[pending]) >= below]
     return noise
 

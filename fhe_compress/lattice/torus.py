@@ -1,7 +1,7 @@
 """Polynomials with coefficients in R/Z, at any precision.
 
 Dividing a ciphertext by its modulus leaves one number modulo 1 for each coefficient, however many
-towers it had. Products with integer polynomials are then exact FFTs on 16-bit limbs.
+towers it had. A word or two hold it, and products with integer polynomials are exact.
 """
 
 import math
@@ -11,132 +11,110 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from . import bits, fourier, limbs
-from .limbs import Limbs
+from .._support.integers import ceil_div, round_div
+from . import products, residues, wide
 from .residues import WORD
-
-_WORD_LIMBS = 64 // limbs.BITS
+from .wide import Rows
 
 
 class Torus:
-    """Coefficient k is the integer `limbs[:, k]` over 2^precision."""
+    """Coefficient k is the integer `rows[k]` over 2^precision, from -1/2 up to 1/2."""
 
-    def __init__(self, sums: Limbs) -> None:
-        """Takes limbs of any size, and balances them."""
-        self.limbs = limbs.balance(sums)
-
-    @property
-    def precision(self) -> int:
-        return limbs.BITS * len(self.limbs)
+    def __init__(self, rows: Rows, used: int = 0) -> None:
+        """`used` says that all but so many top bits are zero, which saves work in a product."""
+        self.rows, self.precision = rows, wide.BITS * rows.shape[1]
+        self._used = used or self.precision
 
     @classmethod
     def from_residues(
-        cls, towers: NDArray[np.uint64], moduli: Sequence[int], multiplier: int, precision: int
+        cls,
+        towers: NDArray[np.uint64] | Sequence[NDArray[np.uint64]],
+        moduli: Sequence[int],
+        multiplier: int,
+        precision: int,
     ) -> "Torus":
         """multiplier * c / Q, to `precision` bits or more, for c given by its residues."""
-        pieces = np.ascontiguousarray(towers, "<u8").view("<u2").reshape(len(moduli), -1, 4)
-        pieces = pieces.transpose(0, 2, 1).reshape(4 * len(moduli), -1).astype(np.float64)
-        # Each of up to 2^9 pieces multiplies its fraction's error by 2^16: two limbs absorb that.
-        guard = 2
-        fractions = _fractions(tuple(moduli), multiplier, limbs.count_for(precision) + guard)
-        sums = (fractions @ pieces).astype(np.int64)  # below 2^53, so exact
-        sums[guard] += (sums[1] + (sums[0] >> limbs.BITS) + limbs.HALF) >> limbs.BITS
-        return cls(sums[guard:])
+        # A residue multiplies its fraction's error. One more word absorbs that, and so do these
+        # bits where the moduli sum to more than a word.
+        width = wide.width_for(precision + (sum(moduli) - 1 >> wide.BITS).bit_length())
+        total = wide.zeros(len(towers[0]), width + 1)
+        fractions = _fractions(tuple(moduli), multiplier, width + 1)
+        for tower, modulus, fraction in zip(towers, moduli, fractions, strict=True):
+            signed = residues.centre(tower, modulus) if modulus > WORD // 2 else tower
+            wide.add_product(total, wide.of_words(signed), fraction)
+        return cls(wide.shift(total, wide.BITS, width, is_rounded=True))
 
     @classmethod
     def from_bytes(cls, data: memoryview, dimension: int, kept: int, precision: int) -> "Torus":
-        """The inverse of `to_bytes(kept)`."""
-        count = limbs.count_for(precision)
-        octets = bits.unpack_octets(data, dimension, kept, 2 * count, limbs.BITS * count - kept)
-        return cls(octets.view("<u2").T.astype(np.int64))
+        """The inverse of `to_bytes(kept)`. With no bits kept, it is zero."""
+        width = wide.width_for(precision)
+        if not kept:
+            return cls(wide.zeros(dimension, width))
+        return cls(
+            wide.shift(wide.unpack(data, dimension, kept), kept - wide.BITS * width, width), kept
+        )
 
     def to_bytes(self, kept: int) -> bytes:
-        """The coefficients rounded to `kept` bits, which must be fewer than there are."""
-        top = self._plus_half(kept)[-limbs.count_for(kept) :]
-        words = np.ascontiguousarray(top.T)
-        return bits.pack_octets(words.view(np.uint8), kept, -kept % limbs.BITS)
+        """The coefficients rounded to `kept` bits."""
+        rounded = wide.shift(self.rows, self.precision - kept, wide.width_for(kept), True)
+        return wide.pack(rounded, kept)
 
     def rounding_error(self, kept: int) -> "Torus":
         """What `to_bytes(kept)` takes off each coefficient: at most 2^-(kept + 1) in size."""
-        whole, part = divmod(self.precision - kept - 1, limbs.BITS)
-        low = self._plus_half(kept).astype(np.int64)
-        low[whole + 1 :] = 0
-        low[whole] = (low[whole] & (2 << part) - 1) - (1 << part)
-        return Torus(low)
+        width = self.rows.shape[1]
+        return Torus(wide.shift(wide.shift(self.rows, -kept, width), kept, width))
 
     def __add__(self, other: "Torus") -> "Torus":
-        return Torus(self.limbs + other.limbs)
+        return Torus(wide.add(self.rows, other.rows))
 
     def __sub__(self, other: "Torus") -> "Torus":
-        return Torus(self.limbs - other.limbs)
+        return Torus(wide.add(self.rows, other.rows, -1))
 
     def __getitem__(self, coefficients: slice | NDArray[np.bool_]) -> "Torus":
-        return Torus(self.limbs[:, coefficients])
+        if isinstance(coefficients, slice):
+            return Torus(self.rows[coefficients], self._used)
+        return Torus(self.rows.compress(coefficients, axis=0), self._used)
 
     def shifted(self, places: int) -> NDArray[np.uint64]:
         """The top 64 bits of each coefficient times 2^places."""
-        whole, part = divmod(places, limbs.BITS)
-        return _top_words(self.limbs[: len(self.limbs) - whole] << part)
-
-    def centred(self) -> Limbs:
-        """The limbs, with a top one that keeps each coefficient from -1/2 up to 1/2.
-
-        Balanced limbs alone reach a little below -1/2, and stop as far short of 1/2.
-        """
-        out = self.limbs.copy()
-        if (edge := np.flatnonzero(out[-1] == -limbs.HALF)).size:
-            out[-1, edge[limbs.to_integers(out[:-1, edge]) < 0]] = limbs.HALF
-        return out
+        return wide.shift(self.rows, self.precision - wide.BITS - places, 1).reshape(-1)
 
     def reals(self, exponent: int = 0) -> NDArray[np.float64]:
-        """The centred coefficients times 2^exponent, each to a double's full precision."""
-        return limbs.to_reals(self.centred(), exponent - self.precision)
+        """The coefficients times 2^exponent, each to a double's full precision."""
+        return wide.to_reals(self.rows, exponent - self.precision)
 
     def scaled(self, factor: int) -> tuple[NDArray[np.uint64], NDArray[np.float64]]:
         """round(factor * coefficient) mod factor, and what the rounding left over.
 
         The factor is at most 2^64.
         """
-        size, positive = len(self.limbs), limbs.unsigned(self.limbs).T.astype(np.int64)
-        sums = np.zeros((size + _WORD_LIMBS, positive.shape[1]), np.int64)
-        for place in range(limbs.count_for(factor.bit_length())):
-            sums[place : place + size] += positive * (factor >> limbs.BITS * place & 0xFFFF)
-        leftovers = Torus(sums[:size]).centred()
-        sums[:size] -= leftovers
-        nearest = _top_words(sums)
-        nearest[nearest == np.uint64(factor % WORD)] = 0
-        return nearest, limbs.to_reals(leftovers, -self.precision)
+        count, width = self.rows.shape
+        product = wide.add_product(wide.zeros(count, width + 1), self.rows, factor)
+        nearest = wide.shift(product, self.precision, 1, is_rounded=True).reshape(-1)
+        nearest += (nearest >> np.uint64(63)) * np.uint64(factor % WORD)
+        return nearest, wide.to_reals(product[:, :width], -self.precision)
 
     def times(self, polynomial: NDArray[np.int64]) -> "Torus":
         """polynomial(X) * self(X) modulo X^N + 1."""
-        own = fourier.forward(self.limbs)
-        total = np.zeros_like(own)
-        for shift, spectrum in enumerate(fourier.forward(limbs.of_words(polynomial))[: len(own)]):
-            total[shift:] += own[: len(own) - shift] * spectrum
-        return Torus(fourier.to_integers(total))
-
-    def _plus_half(self, kept: int) -> NDArray[np.uint16]:
-        """Unsigned limbs from which truncating to `kept` bits rounds."""
-        whole, part = divmod(self.precision - kept - 1, limbs.BITS)
-        sums = self.limbs.copy()
-        sums[whole] += 1 << part
-        return limbs.unsigned(sums).T
+        size = max(int(polynomial.max()), -int(polynomial.min())).bit_length() + 1
+        limb_bits = products.limb_bits_for(len(polynomial), size)
+        rows, places = wide.of_words(polynomial.astype(np.int64)), ceil_div(self._used, limb_bits)
+        integers = products.Spectra(rows, ceil_div(size, limb_bits), limb_bits, True)
+        fractions = products.Spectra(self.rows, places, limb_bits, False)
+        return Torus(products.multiply(integers, fractions, places, self.rows.shape[1]), self._used)
 
 
-def _top_words(sums: Limbs) -> NDArray[np.uint64]:
-    return np.array(limbs.unsigned(sums)[:, -_WORD_LIMBS:]).view("<u8").reshape(-1)
+def word_product(words: NDArray[np.uint64], polynomial: NDArray[np.int64]) -> NDArray[np.uint64]:
+    """Returns words(X) * polynomial(X) modulo X^N + 1 and modulo 2^64."""
+    return Torus(wide.of_words(words)).times(polynomial).rows.reshape(-1)
 
 
 @lru_cache(maxsize=64)
-def _fractions(moduli: tuple[int, ...], multiplier: int, count: int) -> NDArray[np.float64]:
-    """In `count` limbs, what each 16-bit piece of each residue adds to multiplier * c / Q.
+def _fractions(moduli: tuple[int, ...], multiplier: int, width: int) -> list[int]:
+    """Returns what a unit of each residue adds to multiplier * c / Q, in so many words.
 
     By the CRT, c / Q is the sum over the towers of c_i * (Q / q_i)^-1 / q_i, modulo 1.
     """
-    product, columns = math.prod(moduli), []
-    for modulus in moduli:
-        unit = multiplier * pow(product // modulus, -1, modulus)
-        for piece in range(_WORD_LIMBS):
-            numerator = (unit << limbs.BITS * piece) % modulus
-            columns.append((numerator << limbs.BITS * count) // modulus)
-    return limbs.of_integers(columns, count).astype(np.float64)
+    product = math.prod(moduli)
+    units = (multiplier * pow(product // modulus, -1, modulus) % modulus for modulus in moduli)
+    return [round_div(unit << wide.BITS * width, q) for unit, q in zip(units, moduli, strict=True)]

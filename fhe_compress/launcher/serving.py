@@ -16,7 +16,6 @@ from typing import Any
 from .._support import progress
 from .._support.cache import Cache
 from ..compressor import Compressor
-from ..engine import planner
 from ..errors import UnsupportedError
 from ..plugins.parts import selection_for
 from ..wire import limits
@@ -70,7 +69,7 @@ class _Compressor(Compressor):
         # Nothing but an option cuts slots. One count serves all results, so it is a ceiling.
         selection = selection_for(self._key, None, limits.VALUES)
         parts = self._adapter.read(result, self._key.adapter_data, selection)
-        choices = planner.choose(parts, self._key)
+        choices = self._choose(parts)
         for scheme in {choice.scheme for choice in choices}:
             if reason := self._why_not_as_asked(scheme):
                 self._warn(f'sending a result by "{scheme}": {reason}')

@@ -14,7 +14,7 @@ from .._support.derive import derive
 from ..lattice import bits, residues
 from ..lattice.noise import SecretClass
 from ..lattice.residues import WORD
-from ..lattice.torus import Torus
+from ..lattice.torus import word_product
 from .parameters import NOISE_COINS, PackingParameters, automorphism_exponent, packing_class
 
 Words = NDArray[np.uint64]
@@ -55,13 +55,9 @@ def make(
     messages += [substitute(own.view(np.uint64), exponent) for exponent in exponents]
     bodies, shift = [], np.uint64(64 - p.modulus_bits)
     for index, (message, digit) in enumerate(itertools.product(messages, range(p.digits))):
-        product = Torus.from_residues(_mask(p, seed, index)[None], [WORD], 1, 64).times(own)
+        product = word_product(_mask(p, seed, index), own)
         gadget = message << np.uint64(64 - (digit + 1) * p.digit_bits)
-        body = (
-            product.shifted(0)
-            + gadget
-            + (noise(noise_seed, index, dimension).view(np.uint64) << shift)
-        )
+        body = product + gadget + (noise(noise_seed, index, dimension).view(np.uint64) << shift)
         bodies.append(bits.pack(body >> shift, p.modulus_bits))
     return seed, b"".join(bodies)
 

@@ -1,8 +1,11 @@
 """Ciphertexts that travel in one block, and the LWE samples that can be drawn from them."""
 
+import functools
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+import operator
+import threading
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -11,8 +14,11 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from .._support.cache import Cache
 from .._support.derive import derive
-from ..lattice import limbs, ntt, residues
+from .._support.integers import ceil_div
+from .._support.threads import ordered_map
+from ..lattice import ntt, residues
 from ..lattice.noise import SecretClass
 from ..lattice.residues import WORD, Residues
 from ..lattice.samples import Phases, Samples
@@ -22,13 +28,19 @@ from ..wire import frame
 from ..wire.options import Options
 from .encodings import Encoding, RlwePart
 
+T = TypeVar("T")
 E = TypeVar("E", bound=Encoding, covariant=True)
 Sample = NDArray[np.uint64]
 """A mask followed by its body."""
 
 # Building a sample may add this fraction, in bits, of the noise that its resolution allows.
 _BUILDING_ERROR_BITS = 6
-_FFT_POINTS = 400  # that NumPy transforms, with what goes with that, in one Paillier product's time
+# The planner counts a transform for each so many bits of the weights, of which so many points are
+# priced as one Paillier product. That errs on the dear side, so a key is used only where it pays.
+_WEIGHED_BITS, _FFT_POINTS = 16, 400
+# A thread makes so many samples at a time. They then share their ciphertext and weights, as a rule.
+_SAMPLES_PER_TASK = 32
+_MOST_REMEMBERED = 8  # an application has few shapes of result, and each takes one or two
 
 
 @dataclass(frozen=True)
@@ -76,6 +88,11 @@ class Shape(Generic[E]):
         return (self.random(count, label, *indices) >> np.uint64(11)) * 2.0**-53
 
 
+def new_memory() -> Cache[Any]:
+    """Returns a `Received.memory`. A server chooses the names, so it holds only a few."""
+    return Cache(_MOST_REMEMBERED, lambda _: 1)
+
+
 @dataclass(frozen=True)
 class Received(Generic[E]):
     """A block on the client."""
@@ -86,6 +103,13 @@ class Received(Generic[E]):
     keyless: Sequence[memoryview] = field(repr=False)
     """For each ciphertext, the bytes that travelled under no key."""
     phases: Phases
+    memory: Cache[Any] = field(default_factory=new_memory, repr=False)
+    """What has been derived from the secret alone. A client keeps it from block to block."""
+
+    def remember(self, name: Hashable, derived: Callable[[NDArray[np.int64]], T]) -> T:
+        """Returns a function of the secret, which is computed only if its name is new."""
+        value: T = self.memory.get(name, lambda: derived(self.secret))
+        return value
 
     def fractions(self) -> list[Fraction]:
         """The samples' phases, as fractions of their modulus."""
@@ -103,67 +127,103 @@ class Batch(Generic[E]):
         options: Options,
         parts: Sequence[RlwePart] = (),
         version: int = frame.VERSION,
+        threads: int = 1,
     ) -> None:
         self.shape, self.moduli, self.secret_class = shape, moduli, secret_class
-        self.options, self.version = options, version
+        self.options, self.version, self.threads = options, version, threads
         self.modulus = math.prod(moduli)
         self.noise_scale = parts[0].noise_scale if parts else 0.0
         self._parts = parts
-        # Methods go through the ciphertexts in order, so the latest of each is all that is kept.
-        self._coefficients: tuple[int, NDArray[np.uint64]] | None = None
-        self._torus: tuple[object, list[Torus]] | None = None
-        self._weigher: tuple[object, Weigher] | None = None
+        self._latest = threading.local()
 
-    def coefficients(self, index: int) -> NDArray[np.uint64]:
-        """Shape (2, towers, N)."""
+    def latest(self, name: str, wanted: Hashable, make: Callable[[], T]) -> T:
+        """Returns what `make` does, or what this thread last made under the name if that is wanted.
+
+        Each thread goes through its ciphertexts in order, so the latest is all that is kept.
+        """
+        held: tuple[Hashable, T] | None = getattr(self._latest, name, None)
+        if held is None or held[0] != wanted:
+            setattr(self._latest, name, held := (wanted, make()))
+        return held[1]
+
+    def coefficients(self, index: int) -> list[list[NDArray[np.uint64]]]:
+        """Returns the towers of c0 and of c1."""
         part = self._parts[index]
         if not part.transformed:
-            return part.polynomials
-        if self._coefficients is None or self._coefficients[0] != index:
+            return list(map(list, part.polynomials))
+
+        def make() -> list[list[NDArray[np.uint64]]]:
             transforms = [ntt.transform(self.shape.dimension, prime) for prime in self.moduli]
-            pair = [list(map(ntt.Transform.inverse, transforms, c)) for c in part.polynomials]
-            self._coefficients = index, np.array(pair)
-        return self._coefficients[1]
+            return [list(map(ntt.Transform.inverse, transforms, c)) for c in part.polynomials]
+
+        return self.latest("coefficients", index, make)
 
     def torus(self, index: int, multiplier: int, precision: int) -> list[Torus]:
         """multiplier * (c0, c1) / Q."""
-        wanted = index, multiplier, limbs.count_for(precision)
-        if self._torus is None or self._torus[0] != wanted:
+
+        def make() -> list[Torus]:
             pair = self.coefficients(index)
-            made = [Torus.from_residues(c, self.moduli, multiplier, precision) for c in pair]
-            self._torus = wanted, made
-        return self._torus[1]
+            return [Torus.from_residues(c, self.moduli, multiplier, precision) for c in pair]
+
+        return self.latest("torus", (index, multiplier, precision), make)
 
     def weigher(self, index: int, multiplier: int, weight_bits: int, resolution: int) -> Weigher:
         """Makes samples whose phases are multiplier * <weights, c0 + c1*s> / Q."""
-        wanted = index, multiplier, weight_bits, resolution
-        if self._weigher is None or self._weigher[0] != wanted:
+
+        def make() -> Weigher:
             # The secret multiplies each mask entry's error, and checks sum over the ciphertexts.
             growth = math.log2(self.secret_class.square_norm * len(self.shape.wanted) + 1) / 2
             needed = math.ceil(math.log2(resolution) + growth) + _BUILDING_ERROR_BITS
             sizes = weight_bits, min(needed, 62)
             precision = Weigher.precision_for(self.shape.dimension, *sizes)
             c0, c1 = self.torus(index, multiplier, precision)
-            self._weigher = wanted, Weigher(c0, c1, *sizes)
-        return self._weigher[1]
+            return Weigher(c0, c1, *sizes)
+
+        return self.latest("weigher", (index, multiplier, weight_bits, resolution), make)
 
     def weighing_cost(self, weight_bits: int) -> int:
-        """Of one weighted sample: an FFT for each limb of the weights, and one back."""
-        return (limbs.count_for(weight_bits + 1) + 1) * self.shape.dimension // _FFT_POINTS
+        """Of one weighted sample: the transforms of its weights, and one back."""
+        return (ceil_div(weight_bits + 1, _WEIGHED_BITS) + 1) * self.shape.dimension // _FFT_POINTS
 
     def weighted_sums(
         self,
         multiplier: int,
         weight_bits: int,
         resolution: int,
-        weights: Iterable[Iterable[WeightVector]],
+        weights: Callable[[int], Iterable[WeightVector]],
     ) -> list[Sample]:
-        """Samples that each sum over all the ciphertexts. `weights` has each ciphertext's."""
-        total = np.zeros(1, np.uint64)
-        for index, vectors in enumerate(weights):
+        """Samples that each sum over all the ciphertexts. `weights` gives one ciphertext's."""
+
+        def terms(index: int) -> NDArray[np.uint64]:
             weigher = self.weigher(index, multiplier, weight_bits, resolution)
-            total = total + np.array([weigher.sample(vector) for vector in vectors])
-        return list(total)
+            return np.array([weigher.sample(vector) for vector in weights(index)])
+
+        every = ordered_map(terms, range(len(self.shape.wanted)), self.threads)
+        return list(functools.reduce(operator.iadd, every))
+
+    def samples(
+        self,
+        count: int,
+        resolution: int,
+        sample: Callable[[int], Sample],
+        modulus: int = WORD,
+        cost: int = 0,
+    ) -> Samples:
+        """Returns samples that are made on the batch's threads. `cost` is that of making one."""
+
+        def read(start: int, stop: int) -> tuple[Residues, Residues]:
+            masks = np.empty((stop - start, self.shape.dimension), np.uint64)
+            bodies = np.empty(stop - start, np.uint64)
+
+            def fill(first: int) -> None:
+                for at in range(first, min(first + _SAMPLES_PER_TASK, len(bodies))):
+                    made = sample(start + at)
+                    masks[at], bodies[at] = made[:-1], made[-1]
+
+            list(ordered_map(fill, range(0, len(bodies), _SAMPLES_PER_TASK), self.threads))
+            return masks, bodies
+
+        return Samples(count, modulus, resolution, read, count * cost)
 
 
 def extract(c0: Residues, c1: Residues, index: int, modulus: int = WORD) -> Sample:
@@ -171,15 +231,3 @@ def extract(c0: Residues, c1: Residues, index: int, modulus: int = WORD) -> Samp
     return np.concatenate(
         [residues.negate(c1[index::-1], modulus), c1[:index:-1], c0[index : index + 1]]
     )
-
-
-def samples_of(
-    count: int, resolution: int, sample: Callable[[int], Sample], modulus: int = WORD, cost: int = 0
-) -> Samples:
-    """`cost` is that of making one."""
-
-    def read(start: int, stop: int) -> tuple[Residues, Residues]:
-        samples = np.array([sample(index) for index in range(start, stop)])
-        return samples[:, :-1], samples[:, -1]
-
-    return Samples(count, modulus, resolution, read, count * cost)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._support.cache import Cache
 from ..lattice.noise import SecretClass
 from ..lattice.residues import is_power_of_two
 from ..lattice.samples import Phases
@@ -81,6 +82,7 @@ def decode(
     secret_class: SecretClass,
     sample_count: int,
     read_phases: Callable[[], Phases],
+    memory: Cache[Any],
 ) -> list[SlotValues]:
     """Returns the block's values. Samples are decrypted only once all the rest is in order."""
     body, dimension = Reader(data, "response"), len(secret)
@@ -100,9 +102,8 @@ def decode(
     widened = [method.gives_all_slots and count > 0 for count in shape.probe_counts]
     asked = [everything if w else slots for w, slots in zip(widened, shape.wanted, strict=True)]
     keyless = list(map(body.view, sizes))
-    block = Received(
-        dataclasses.replace(shape, wanted=asked), secret, secret_class, keyless, read_phases()
-    )
+    asked_shape = dataclasses.replace(shape, wanted=asked)
+    block = Received(asked_shape, secret, secret_class, keyless, read_phases(), memory)
     return [
         described.values(index, array, widened[index])
         for index, array in enumerate(method.decode(block))

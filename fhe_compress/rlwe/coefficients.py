@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..lattice.residues import WORD
 from ..lattice.samples import FINEST_RESOLUTION, Samples, resolution_for
 from ..wire.codec import Reader, Writer
-from .batch import Batch, Received, Sample, Shape, extract, samples_of
+from .batch import Batch, Received, Sample, Shape, extract
 from .encodings import IntegerEncoding
 from .integer_slots import corrected, read_factor, require_clear_of_ties
 from .method import Method, MethodCode
@@ -51,13 +51,13 @@ class Coefficients(Method[IntegerEncoding]):
         def sample(at: int) -> Sample:
             index, slot = shape.places[at]
             if direct:
-                c0, c1 = batch.coefficients(index)[:, 0]
+                [c0], [c1] = batch.coefficients(index)
             else:
-                c0, c1 = (torus.shifted(0) for torus in batch.torus(index, multiplier, 80))
+                c0, c1 = (torus.shifted(0) for torus in batch.torus(index, multiplier, 64))
             return extract(c0, c1, slot, modulus)
 
         plain = None if batch.options.exact else shape.encoding.plaintext_modulus
-        return samples_of(shape.count, resolution_for(plain), sample, modulus)
+        return batch.samples(shape.count, resolution_for(plain), sample, modulus)
 
     def decode(self, block: Received[IntegerEncoding]) -> list[NDArray[Any]]:
         plain, phases = block.shape.encoding.plaintext_modulus, block.phases

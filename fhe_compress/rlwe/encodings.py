@@ -115,7 +115,9 @@ class RlwePart:
         if not self.encoding.is_valid(degree):
             raise UnsupportedError(f"{self.encoding} does not fit ring dimension {degree}")
         slots = self.encoding.slot_count(degree)
-        if not self.wanted or not 0 <= min(self.wanted) <= max(self.wanted) < slots:
+        wanted = self.wanted
+        ends = [*wanted[:1], *wanted[-1:]] if isinstance(wanted, range) else wanted
+        if not ends or not 0 <= min(ends) <= max(ends) < slots:
             raise UnsupportedError(f"slots must name at least one slot, from 0 to {slots - 1}")
         if not all(0 <= slot < slots for slot in self.probes.slots):
             raise UnsupportedError(f"a probe must be a slot from 0 to {slots - 1}")
@@ -143,6 +145,13 @@ class SlotValues:
             return self.values
         modulus = self.encoding.plaintext_modulus
         return np.where(self.values > modulus // 2, self.values - modulus, self.values)
+
+
+def indices(slots: Sequence[int]) -> NDArray[np.intp]:
+    """Returns slots as an array. NumPy alone would walk through a range one entry at a time."""
+    if isinstance(slots, range):
+        return np.arange(slots.start, slots.stop, slots.step)
+    return np.array(slots, np.intp)
 
 
 def are_moduli(moduli: Sequence[int]) -> bool:

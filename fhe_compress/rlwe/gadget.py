@@ -9,18 +9,19 @@ a wrong value passes each with probability 1/t.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._support.cache import once
 from ..errors import CheckError
-from ..lattice import limbs, ntt, residues
+from ..lattice import ntt, residues, wide
 from ..lattice.samples import FINEST_RESOLUTION, Samples
 from ..lattice.weighting import WeightVector
 from ..wire.codec import Reader, Writer
-from .batch import Batch, Received, Sample, Shape, samples_of
+from .batch import Batch, Received, Sample, Shape
 from .encodings import IntegerEncoding
 from .integer_slots import corrected, read_factor
 from .method import CHECK_BITS, Method, MethodCode
@@ -77,9 +78,8 @@ class Gadget(Method[IntegerEncoding]):
             shape.encoding.plaintext_modulus,
             shape.encoding.on_torus(batch.modulus),
         )
-        sizes = _base(plain, self.digits).bit_length() + 2, _resolution(plain)
+        sizes = self._weight_bits(plain), _resolution(plain)
 
-        @lru_cache(maxsize=1)
         def slot_weights(value: int) -> list[WeightVector]:
             exponent = ntt.slot_exponents(dimension, shape.encoding.generator)[
                 shape.places[value][1]
@@ -87,17 +87,15 @@ class Gadget(Method[IntegerEncoding]):
             angles = exponent * np.arange(dimension) & (2 * dimension - 1)
             return self._decompose(ntt.transform(dimension, plain).powers[angles], plain)
 
-        @cache
+        @once
         def checks() -> list[Sample]:
             mixes = [shape.split(_mix(shape, check)) for check in range(_checks(plain))]
-            weights = (
-                [
-                    digit
-                    for mix in mixes
-                    for digit in self._decompose(_sum_weights(shape, slots, mix[index]), plain)
-                ]
-                for index, slots in enumerate(shape.wanted)
-            )
+
+            def weights(index: int) -> Iterator[WeightVector]:
+                for mix in mixes:
+                    summed = _sum_weights(shape, shape.wanted[index], mix[index])
+                    yield from self._decompose(summed, plain)
+
             return batch.weighted_sums(multiplier, *sizes, weights)
 
         def sample(at: int) -> Sample:
@@ -105,9 +103,10 @@ class Gadget(Method[IntegerEncoding]):
             if value >= shape.count:
                 return checks()[at - shape.count * self.digits]
             weigher = batch.weigher(shape.places[value][0], multiplier, *sizes)
-            return weigher.sample(slot_weights(value)[digit])
+            weights = batch.latest("digits", (self, value), partial(slot_weights, value))
+            return weigher.sample(weights[digit])
 
-        return samples_of(
+        return batch.samples(
             self.sample_count(shape), _resolution(plain), sample, cost=batch.weighing_cost(sizes[0])
         )
 
@@ -125,6 +124,9 @@ class Gadget(Method[IntegerEncoding]):
             )
         return shape.split(corrected(values, self.factor, plain))
 
+    def _weight_bits(self, plain: int) -> int:
+        return _base(plain, self.digits).bit_length() + 2
+
     def _decompose(self, weights: ntt.Words, plain: int) -> list[WeightVector]:
         """The balanced digits of the centred weights. The top one takes what is left."""
         base, rest, digits = _base(plain, self.digits), residues.centre(weights, plain), []
@@ -132,7 +134,9 @@ class Gadget(Method[IntegerEncoding]):
             higher = (rest + base // 2) // base
             digits.append(rest - higher * base)
             rest = higher
-        return [WeightVector(limbs.of_words(digit)) for digit in (*digits, rest)]
+        return [
+            WeightVector(wide.of_words(each), self._weight_bits(plain)) for each in (*digits, rest)
+        ]
 
 
 def _resolution(plain: int) -> int:

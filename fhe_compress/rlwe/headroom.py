@@ -58,4 +58,4 @@ class Headroom:
 
     def _coefficients(self) -> NDArray[np.float64]:
         period = real_slots.period_of(self._batch)
-        return real_slots.coefficients_of(self._phase.centred(), self._phase.precision, period)
+        return real_slots.coefficients_of(self._phase.rows, self._phase.precision, period)

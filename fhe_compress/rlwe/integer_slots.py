@@ -11,13 +11,13 @@ from ..lattice import ntt
 from ..lattice.torus import Torus
 from ..wire import limits
 from ..wire.codec import Reader
-from .encodings import IntegerEncoding
+from .encodings import IntegerEncoding, indices
 from .rounding import TAIL
 
 
 def evaluate(polynomial: ntt.Words, encoding: IntegerEncoding, wanted: Sequence[int]) -> ntt.Words:
     """The wanted slots of a polynomial modulo t."""
-    slots = np.array(wanted)
+    slots = indices(wanted)
     if encoding.generator:
         transform = ntt.transform(len(polynomial), encoding.plaintext_modulus)
         polynomial = transform.forward(polynomial)
@@ -31,7 +31,7 @@ def decode(
 ) -> NDArray[np.int64]:
     """The wanted slots of a phase that rounding has moved by `deviation` decoding steps."""
     messages, leftovers = phase.scaled(encoding.plaintext_modulus)
-    relevant = leftovers if encoding.generator else leftovers[np.array(wanted)]
+    relevant = leftovers if encoding.generator else leftovers[indices(wanted)]
     require_clear_of_ties(relevant, TAIL * deviation)
     return corrected(evaluate(messages, encoding, wanted), factor, encoding.plaintext_modulus)
 
@@ -46,6 +46,8 @@ def require_clear_of_ties(leftovers: NDArray[np.float64], reach: float) -> None:
 
 
 def corrected(messages: NDArray[Any], factor: int, modulus: int) -> NDArray[np.int64]:
+    if messages.dtype == np.uint64 and modulus < 1 << 62:
+        return ntt.lift(messages.view(np.int64), modulus, factor).view(np.int64)
     product: NDArray[np.int64] = (messages.astype(object) * factor % modulus).astype(np.int64)
     return product
 

@@ -16,16 +16,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..lattice import bits, limbs, residues
-from ..lattice.residues import WORD
-from ..lattice.torus import Torus
+from ..lattice import bits, ntt, residues
+from ..lattice.torus import word_product
 from ..wire.codec import Reader, Writer
 from . import integer_slots
 from .batch import Batch, Received, Shape
-from .encodings import IntegerEncoding
+from .encodings import IntegerEncoding, indices
 from .integer_slots import corrected, read_factor, require_clear_of_ties
 from .method import Method, MethodCode, since
-from .rounding import EDGE, WIDEST_COARSE, Widths, coarsest_widths
+from .rounding import EDGE, SPARE_BITS, WIDEST_COARSE, Widths, coarsest_widths
 
 
 @dataclass(frozen=True)
@@ -66,22 +65,22 @@ class IntegerSplit(Method[IntegerEncoding]):
     def keyless(self, batch: Batch[IntegerEncoding], index: int) -> bytes:
         encoding, wanted = batch.shape.encoding, batch.shape.wanted[index]
         plain, (multiplier, _) = encoding.plaintext_modulus, encoding.on_torus(batch.modulus)
-        pair = batch.torus(index, multiplier, plain.bit_length() + self.widths.c1 + limbs.BITS)
+        pair = batch.torus(index, multiplier, plain.bit_length() + self.widths.c1 + SPARE_BITS)
         pieces = []
         for polynomial, width in zip(pair, (self.widths.c0, self.widths.c1), strict=True):
             nearest, leftovers = polynomial.scaled(plain)
-            steps = np.rint(np.ldexp(leftovers, width)).astype(np.int64)
-            integers = residues.reduce(nearest.astype(np.int64) + (steps >> width), plain)
+            steps = np.rint(leftovers * 2.0**width).astype(np.int64)
+            integers = ntt.lift(steps >> width, plain, more=nearest)
             slots = integer_slots.evaluate(integers, encoding, wanted)
-            pieces.append(bits.pack(steps & (1 << width) - 1, width))
+            pieces.append(bits.pack(steps.view(np.uint64), width))
             pieces.append(bits.pack(slots, residues.width(plain)))
         return b"".join(pieces)
 
     def decode(self, block: Received[IntegerEncoding]) -> list[NDArray[Any]]:
         encoding, widths = block.shape.encoding, self.widths
         plain, dimension = encoding.plaintext_modulus, block.shape.dimension
-        secret = residues.reduce(block.secret, plain)
-        secret_slots = integer_slots.evaluate(secret, encoding, range(dimension)).astype(object)
+        secret = ntt.lift(block.secret, plain)
+        secret_slots = integer_slots.evaluate(secret, encoding, range(dimension))
         results = []
         for data, wanted in zip(block.keyless, block.shape.wanted, strict=True):
             body = Reader(data, "response")
@@ -94,12 +93,14 @@ class IntegerSplit(Method[IntegerEncoding]):
                 )
             )
             # f0 + f1 s in units of 2^-c1. It is far below 2^63, so arithmetic modulo 2^64 is exact.
-            product = Torus.from_residues(f1[None], [WORD], 1, 64).times(block.secret).shifted(0)
+            product = word_product(f1, block.secret)
             coarse = (product + (f0 << np.uint64(widths.c1 - widths.c0))).view(np.int64)
             rounded = (coarse + (1 << widths.c1 - 1)) >> widths.c1
-            leftovers = np.ldexp(coarse - (rounded << widths.c1), -widths.c1)
+            leftovers = (coarse - (rounded << widths.c1)) * 2.0**-widths.c1
             require_clear_of_ties(leftovers, widths.reach(block.secret_class))
-            slots = integer_slots.evaluate(residues.reduce(rounded, plain), encoding, wanted)
-            linear = i0.astype(object) + i1.astype(object) * secret_slots[np.array(wanted)]
+            slots = integer_slots.evaluate(ntt.lift(rounded, plain), encoding, wanted)
+            linear = i0.astype(object) + i1.astype(object) * secret_slots[indices(wanted)].astype(
+                object
+            )
             results.append(corrected(linear + slots.astype(object), self.factor, plain))
         return results

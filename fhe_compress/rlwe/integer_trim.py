@@ -7,14 +7,13 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ..lattice import limbs
 from ..wire.codec import Reader, Writer
 from . import integer_slots
 from .batch import Batch, Received, Shape
 from .encodings import IntegerEncoding
 from .integer_slots import read_factor
 from .method import Method, MethodCode
-from .rounding import Widths
+from .rounding import SPARE_BITS, Widths
 
 # Rounding moves a coefficient by a deviation of 2^-9 of a decoding step. The client sees all the
 # noise, and refuses what is within 8 deviations of a tie: the last 3% of the library's own margin.
@@ -53,7 +52,7 @@ class IntegerTrim(Method[IntegerEncoding]):
 
     def keyless(self, batch: Batch[IntegerEncoding], index: int) -> bytes:
         multiplier, _ = batch.shape.encoding.on_torus(batch.modulus)
-        c0, c1 = batch.torus(index, multiplier, self.widths.c1 + limbs.BITS)
+        c0, c1 = batch.torus(index, multiplier, self.widths.c1 + SPARE_BITS)
         return self.widths.pack(c0, c1, batch.secret_class)
 
     def decode(self, block: Received[IntegerEncoding]) -> list[NDArray[Any]]:

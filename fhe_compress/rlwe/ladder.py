@@ -6,23 +6,25 @@ rung has a level so low that it does not wrap, and each rung unwraps the next. C
 random sums of the values. `ladder_design` derives the levels and the count of checks.
 """
 
+import bisect
 import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, lru_cache
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._support.cache import once
 from ..lattice.samples import Samples
 from ..lattice.weighting import WeightVector
 from ..wire import frame
 from ..wire.codec import Reader, Writer
 from . import ladder_design, real_slots
-from .batch import Batch, Received, Sample, Shape, samples_of
+from .batch import Batch, Received, Sample, Shape
 from .encodings import RealEncoding
 from .ladder_design import Design
 from .ladder_weights import Weights
@@ -69,34 +71,37 @@ class Ladder(Method[RealEncoding]):
 
     def samples(self, batch: Batch[RealEncoding]) -> Samples:
         shape, period, levels = batch.shape, period_of(batch), self._levels()
-        parts, rungs, numbers = parts_of(shape.encoding), self.design.rungs, _numbers(shape)
+        parts, rungs = parts_of(shape.encoding), self.design.rungs
+        numbers, count = once(partial(_numbers, shape)), _real_count(shape)
         # The largest weights are a check's: the last level's, summed over a ciphertext's values.
         summed = max(map(len, shape.wanted)) * parts
         weight_bits = math.ceil(Fraction(levels[-1]) * period * summed).bit_length() + 1
         weights = Weights(shape, period, weight_bits)
 
-        @lru_cache(maxsize=1)
         def rung_weights(number: int) -> list[WeightVector]:
-            return weights.of_slot((*numbers[number][1:], tuple(levels)), number)
+            return weights.of_sums([(*numbers()[number][1:], tuple(levels))], "rung dither", number)
 
-        @cache
+        @once
         def checks() -> list[Sample]:
             mixes = np.array([self._mix(shape, check) for check in range(self.design.checks)])
-            terms = (
-                [(*numbers[at][1:], tuple(mixes[:, at].tolist())) for at in run]
-                for _, run in itertools.groupby(range(len(numbers)), lambda at: numbers[at][0])
-            )
-            each = (weights.of_sums(own, index) for index, own in enumerate(terms))
-            return batch.weighted_sums(1, weight_bits, self.resolution, each)
+            owners = [number[0] for number in numbers()]
+
+            def summed(index: int) -> list[WeightVector]:
+                own = range(bisect.bisect_left(owners, index), bisect.bisect_right(owners, index))
+                terms = [(*numbers()[at][1:], tuple(mixes[:, at].tolist())) for at in own]
+                return weights.of_sums(terms, "check dither", index)
+
+            return batch.weighted_sums(1, weight_bits, self.resolution, summed)
 
         def sample(at: int) -> Sample:
             number, rung = divmod(at, rungs)
-            if number >= len(numbers):
-                return checks()[at - len(numbers) * rungs]
-            weigher = batch.weigher(numbers[number][0], 1, weight_bits, self.resolution)
-            return weigher.sample(rung_weights(number)[rung])
+            if number >= count:
+                return checks()[at - count * rungs]
+            weigher = batch.weigher(numbers()[number][0], 1, weight_bits, self.resolution)
+            own = batch.latest("rungs", (self, number), partial(rung_weights, number))
+            return weigher.sample(own[rung])
 
-        return samples_of(
+        return batch.samples(
             self.sample_count(shape), self.resolution, sample, cost=batch.weighing_cost(weight_bits)
         )
 

@@ -4,31 +4,29 @@ They are rounded up or down at random. Plain rounding would be a function of the
 let its harmonics in, which are other slots.
 """
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
 from fractions import Fraction
-from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .. import kernel
 from .._support.cache import Cache
 from .._support.derive import derive
-from .._support.integers import round_div
-from ..lattice import limbs, roots
-from ..lattice.limbs import Limbs
+from ..lattice import roots, seeded, wide
 from ..lattice.weighting import WeightVector
 from .batch import Shape
 from .encodings import RealEncoding
 from .real_slots import exponents_of, stride_of
 
-# The weights are first computed with two limbs after the point. The lower absorbs the error of
-# the conversion, and the upper takes the random offset that makes their rounding unbiased.
-_FRACTION_LIMBS = 2
-_TERMS_AT_ONCE = 16  # in one matrix product, which keeps its operands in the cache
+# The random offset that makes the rounding unbiased has so many bits after the point. Before it is
+# added, a weight is right to as many.
+_DITHER_BITS = 16
+_SEED_BYTES = 32
 
 # Weights do not depend on the ciphertext, so a client's next result of the same shape reuses them.
 # This holds those of about two dozen slots at N = 8192, and few enough small ones to count quickly.
-_RECENT_BYTES, _MOST_RECENT = 64 << 20, 64
+_RECENT_BYTES, _MOST_RECENT = 96 << 20, 64
 _recent: Cache[list[WeightVector]] = Cache(
     _RECENT_BYTES,
     lambda vectors: max(sum(each.nbytes for each in vectors), _RECENT_BYTES // _MOST_RECENT),
@@ -41,80 +39,48 @@ Term = tuple[int, bool, tuple[float, ...]]
 class Weights:
     def __init__(self, shape: Shape[RealEncoding], period: Fraction, weight_bits: int) -> None:
         self._shape, self._period, self._stride = shape, period, stride_of(shape)
-        self._count = limbs.count_for(weight_bits + 1) + _FRACTION_LIMBS
-        self._cosines = roots.cosines(shape.dimension, self._count)
-        self._by_level: dict[float, NDArray[np.int16]] = {}
+        self._weight_bits = weight_bits
+        # A product of a cosine and a factor has whole words after its point. Of those bits, the
+        # factor has enough for a sum of all the slots, and the cosine has the rest.
+        self._factor_point = _DITHER_BITS + shape.dimension.bit_length() // 2
+        self._fraction_words = wide.width_for(weight_bits + _DITHER_BITS + self._factor_point)
+        self._cosine_point = wide.BITS * self._fraction_words - self._factor_point
 
-    def of_slot(self, term: Term, index: int) -> list[WeightVector]:
-        """A vector for each level. All slots have the same weights, each in its own order."""
-
-        def vectors() -> list[NDArray[np.int16]]:
-            angles = self._angles(*term[:2])
-            return [self._table(level).take(angles, axis=1) for level in term[2]]
-
-        return self._rounded(vectors, [term], "rung dither", index)
-
-    def of_sums(self, terms: Sequence[Term], index: int) -> list[WeightVector]:
-        """A vector for each sum of the terms."""
-        return self._rounded(partial(self._sums, terms), terms, "check dither", index)
-
-    def _rounded(
-        self,
-        vectors: Callable[[], list[NDArray[np.int16]]],
-        terms: Sequence[Term],
-        label: str,
-        index: int,
-    ) -> list[WeightVector]:
+    def of_sums(self, terms: Sequence[Term], label: str, index: int) -> list[WeightVector]:
+        """Returns a vector for each sum of the terms. The label and index choose their rounding."""
         shape = self._shape
-        name = shape.key_id, shape.dimension, shape.encoding, self._period, label, index, *terms
-        return _recent.get(name, lambda: self._round(vectors(), label, index))
+        sizes = shape.dimension, shape.encoding, self._period, self._weight_bits
+        name = kernel.vector_path(), shape.key_id, *sizes, label, index, *terms
+        # A block of more ciphertexts than the cache has entries would only churn it.
+        if len(shape.wanted) > _MOST_RECENT:
+            return self._make(terms, label, index)
+        return _recent.get(name, lambda: self._make(terms, label, index))
 
-    def _sums(self, terms: Sequence[Term]) -> list[NDArray[np.int16]]:
-        total = np.zeros(1, np.int64)
-        for start in range(0, len(terms), _TERMS_AT_ONCE):
-            group = terms[start : start + _TERMS_AT_ONCE]
-            cosines = np.hstack([self._cosines.take(self._angles(*term[:2]), 0) for term in group])
-            products = np.hstack([np.vstack(list(map(self._times, term[2]))) for term in group])
-            total = total + (products @ cosines.T).astype(np.int64)
-        return [_carried(each) for each in total.reshape(len(terms[0][2]), self._count, -1)]
-
-    def _angles(self, slot: int, is_sine: bool) -> NDArray[np.int64]:
-        [exponent] = exponents_of(self._shape.encoding, [slot])
-        return roots.angles(self._shape.dimension, exponent, is_sine, self._stride)
-
-    def _table(self, level: float) -> NDArray[np.int16]:
-        """The weight at each angle, with one limb after the point."""
-        if level not in self._by_level:
-            self._by_level[level] = _carried(
-                (self._times(level) @ self._cosines.T).astype(np.int64)
-            )
-        return self._by_level[level]
-
-    def _round(
-        self, vectors: Sequence[NDArray[np.int16]], label: str, index: int
-    ) -> list[WeightVector]:
-        """The lowest limb may end one step outside the balanced range, which does no harm."""
-        shape, used = self._shape, vectors[0].shape[1]
-        offsets = np.frombuffer(derive(2 * len(vectors) * used, label, shape.key_id, index), "<i2")
-        results = []
-        for vector, offset in zip(vectors, offsets.reshape(-1, used), strict=True):
-            whole = vector[1:].astype(np.int64)
-            whole[0] += vector[0].astype(np.int32) + offset + limbs.HALF >> limbs.BITS
-            results.append(WeightVector(whole))
-        return results
-
-    def _times(self, level: float) -> NDArray[np.float64]:
-        """The matrix that takes a cosine's limbs to those of its product with level * period."""
-        factor = Fraction(level) * self._period * (1 << limbs.BITS * _FRACTION_LIMBS)
-        denominator = factor.denominator << roots.table_point(self._count)
-        columns = (
-            round_div(factor.numerator << limbs.BITS * place, denominator)
-            for place in range(self._count)
+    def _make(self, terms: Sequence[Term], label: str, index: int) -> list[WeightVector]:
+        shape, after = self._shape, self._fraction_words
+        table, used = roots.cosines(shape.dimension, self._cosine_point), 2 * shape.encoding.slots
+        unit = self._period * (1 << self._factor_point)
+        factors = [[round(Fraction(level) * unit) for level in term[2]] for term in terms]
+        sizes = [
+            math.ceil(Fraction(sum(map(abs, each)), 1 << self._factor_point) + 1).bit_length()
+            for each in zip(*factors, strict=True)
+        ]
+        totals = [wide.zeros(used, after + wide.width_for(size + 1)) for size in sizes]
+        span = 1 << _DITHER_BITS
+        offsets = seeded.masks(
+            derive(_SEED_BYTES, label, shape.key_id, index),
+            np.array([[len(totals) * used, span, span - 1]], np.uint64),
+            _DITHER_BITS // 8,
         )
-        return limbs.of_integers(columns, self._count).astype(np.float64)
-
-
-def _carried(sums: Limbs) -> NDArray[np.int16]:
-    """Balanced, with one limb after the point, and no zero limbs on top: low rungs are short."""
-    rows = limbs.balance(sums)[_FRACTION_LIMBS - 1 :].astype(np.int16)
-    return rows[: max(2, len(np.trim_zeros(rows.any(axis=1), "b")))]
+        for total, offset in zip(totals, offsets.reshape(-1, used), strict=True):
+            total[:, after - 1] = offset << np.uint64(wide.BITS - _DITHER_BITS)
+        for (slot, is_sine, _), own in zip(terms, factors, strict=True):
+            [exponent] = exponents_of(shape.encoding, [slot])
+            cosines = table.take(roots.angles(shape.dimension, exponent, is_sine, self._stride), 0)
+            for total, factor in zip(totals, own, strict=True):
+                wide.add_product(total, cosines, factor)
+        rounded = (wide.shift(each, wide.BITS * after, each.shape[1] - after) for each in totals)
+        return [
+            WeightVector(wide.spread(rows, self._stride), self._weight_bits, size)
+            for rows, size in zip(rounded, sizes, strict=True)
+        ]

@@ -23,13 +23,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import CheckError
-from ..lattice import bits, fourier, limbs, ntt, residues
+from ..lattice import bits, fourier, ntt, residues
 from ..lattice.torus import Torus
 from ..wire import limits
 from ..wire.codec import Reader, Writer
@@ -38,7 +39,7 @@ from .batch import Batch, Received, Shape
 from .encodings import RealEncoding
 from .method import CHECK_BITS, Method, MethodCode, since
 from .real_slots import SLOT_TAIL, period_of, precision_of, stride_of
-from .rounding import TAIL, Widths
+from .rounding import SPARE_BITS, TAIL, Widths
 
 # The other coefficients of f0 only have to round right. Two bits leave them off by 1/8 at most.
 _COARSE_BITS = 2
@@ -137,28 +138,25 @@ class RealScaled(Method[RealEncoding]):
 
     def keyless(self, batch: Batch[RealEncoding], index: int) -> bytes:
         shape, multiplier = batch.shape, self.cofactor * math.prod(self.primes)
-        c0, c1 = batch.torus(index, multiplier, self.widths.c1 + limbs.BITS)
-        is_fine = _is_fine(shape)
+        c0, c1 = batch.torus(index, multiplier, self.widths.c1 + SPARE_BITS)
+        is_fine = _is_fine(shape.dimension, shape.encoding)
         fine = c0[is_fine]
         if not shape.encoding.is_complex:
             # What rounding takes off m[2n - k] comes off m[k] too, which keeps their difference.
             mirror = c0[:: stride_of(shape)][shape.encoding.slots :]
-            fine = fine - Torus(real_slots.mirrored(mirror.rounding_error(_COARSE_BITS).limbs))
+            fine = fine - Torus(real_slots.mirrored(mirror.rounding_error(_COARSE_BITS).rows))
         data = fine.to_bytes(self.widths.c0) + c0[~is_fine].to_bytes(_COARSE_BITS)
         data += c1.to_bytes(self.widths.c1)
         sent = [each.reals() for each in self._read_fractions(Reader(data, "response"), shape)]
         for prime in self.primes:
             # Multiplying by all of P but this prime, and then by the prime, gives i modulo it.
-            pair = batch.torus(index, multiplier // prime, prime.bit_length() + limbs.BITS)
+            pair = batch.torus(index, multiplier // prime, prime.bit_length() + SPARE_BITS)
             positions, values = self._positions(shape, index, prime), []
             for polynomial, fractions in zip(pair, sent, strict=True):
                 nearest, leftovers = polynomial.scaled(prime)
-                integers = nearest.astype(np.int64) + np.rint(leftovers - fractions).astype(
-                    np.int64
-                )
-                values.append(
-                    scaled_check.remainders(residues.reduce(integers, prime), prime, positions)
-                )
+                carries = np.rint(leftovers - fractions).astype(np.int64)
+                integers = ntt.lift(carries, prime, more=nearest)
+                values.append(scaled_check.remainders(integers, prime, positions))
             data += bits.pack(np.array(values).reshape(-1), residues.width(prime))
         return data
 
@@ -169,13 +167,13 @@ class RealScaled(Method[RealEncoding]):
             f0, f1 = self._read_fractions(body, shape)
             phase = f0 + f1.times(block.secret)
             # The torus has u modulo 1. Doubles have all of it, and to far better than 1/2.
-            spectrum = fourier.forward(f1.reals()) * fourier.forward(block.secret)
+            spectrum = fourier.forward(f1.reals()) * block.remember("spectrum", fourier.forward)
             rounded = np.rint(f0.reals() + fourier.inverse(spectrum) - phase.reals())
             at_roots = [
                 self._integer_part(body, block, index, prime, rounded.astype(np.int64))
                 for prime in self.primes
             ]
-            used = phase[::stride].centred()
+            used = phase[::stride].rows
             if not shape.encoding.is_complex:
                 used = real_slots.folded(used)
             coefficients = real_slots.coefficients_of(used, phase.precision, Fraction(self.step))
@@ -200,9 +198,8 @@ class RealScaled(Method[RealEncoding]):
             Torus.from_bytes(body.view(bits.packed_size(count, kept)), count, kept, self.widths.c1)
             for count, kept in self._pieces(shape)
         )
-        is_fine, f0 = _is_fine(shape), np.empty_like(f1.limbs)
-        f0[:, is_fine], f0[:, ~is_fine] = fine.limbs, coarse.limbs
-        return Torus(f0), f1
+        order = _order(shape.dimension, shape.encoding)
+        return Torus(np.vstack([fine.rows, coarse.rows]).take(order, axis=0)), f1
 
     def _root_count(self, shape: Shape[RealEncoding], prime: int) -> int:
         checks = next(count for count in range(1, 64) if prime**count >= 1 << CHECK_BITS)
@@ -237,7 +234,7 @@ class RealScaled(Method[RealEncoding]):
         """Reads i0 and i1 modulo one prime, and returns W at the same roots."""
         dimension, positions = block.shape.dimension, self._positions(block.shape, index, prime)
         secret, carries = (
-            scaled_check.remainders(residues.reduce(each, prime), prime, positions)
+            scaled_check.remainders(ntt.lift(each, prime), prime, positions)
             for each in (block.secret, rounded)
         )
         count, width = 2 * secret.size, residues.width(prime)
@@ -311,8 +308,16 @@ def _fine_widths(batch: Batch[RealEncoding], precision: float) -> Widths:
     )
 
 
-def _is_fine(shape: Shape[RealEncoding]) -> NDArray[np.bool_]:
+@lru_cache(maxsize=16)
+def _is_fine(dimension: int, encoding: RealEncoding) -> NDArray[np.bool_]:
     """Marks the coefficients of f0 that are sent finely."""
-    marks = np.zeros(shape.dimension, bool)
-    marks[: shape.dimension * real_slots.parts_of(shape.encoding) // 2 : stride_of(shape)] = True
+    marks, stride = np.zeros(dimension, bool), dimension // (2 * encoding.slots)
+    marks[: dimension * real_slots.parts_of(encoding) // 2 : stride] = True
     return marks
+
+
+@lru_cache(maxsize=16)
+def _order(dimension: int, encoding: RealEncoding) -> NDArray[np.intp]:
+    """Returns where each coefficient of f0 is sent. The fine ones come first."""
+    is_fine = _is_fine(dimension, encoding)
+    return np.where(is_fine, is_fine.cumsum(), is_fine.sum() + (~is_fine).cumsum()) - 1

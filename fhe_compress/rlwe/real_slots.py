@@ -3,16 +3,17 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import CheckError
-from ..lattice import limbs, ntt
-from ..lattice.limbs import Limbs
+from ..lattice import fourier, ntt, wide
+from ..lattice.wide import Rows
 from .batch import Batch, Shape
-from .encodings import RealEncoding
+from .encodings import RealEncoding, indices
 
 KEYLESS_RANGE = 2.0**53
 """With no range stated, keyless methods keep room for every integer that a double holds."""
@@ -59,7 +60,7 @@ def parts_of(encoding: RealEncoding) -> int:
 def exponents_of(encoding: RealEncoding, wanted: Sequence[int]) -> NDArray[np.intp]:
     """Each slot's root, as a power of exp(i pi / 2n)."""
     picked: NDArray[np.intp] = ntt.slot_exponents(2 * encoding.slots, encoding.generator)[
-        np.array(wanted)
+        indices(wanted)
     ]
     return picked
 
@@ -68,19 +69,41 @@ def evaluate(
     coefficients: NDArray[np.float64], encoding: RealEncoding, wanted: Sequence[int]
 ) -> NDArray[Any]:
     """The wanted slots, from the 2n coefficients that n slots depend on."""
-    size = len(coefficients)
+    places, is_conjugate = _places(encoding.slots, encoding.generator)
     with np.errstate(all="ignore"):
-        spectrum = size * np.fft.ifft(coefficients * np.exp(1j * np.pi / size * np.arange(size)))
-    slots = spectrum[exponents_of(encoding, wanted) // 2]
+        spectrum = fourier.forward(coefficients)
+    picked = indices(wanted)
+    slots = spectrum[places[picked]]
+    if encoding.is_complex:
+        slots = np.where(is_conjugate[picked], slots.conj(), slots)
     values: NDArray[Any] = slots if encoding.is_complex else slots.real
     return values
 
 
-def coefficients_of(phase: Limbs, precision: int, period: Fraction) -> NDArray[np.float64]:
+def interpolate(slots: NDArray[Any], encoding: RealEncoding) -> NDArray[np.float64]:
+    """Returns the 2n coefficients that have all these slots."""
+    places, is_conjugate = _places(encoding.slots, encoding.generator)
+    spectrum = np.empty(encoding.slots, np.complex128)
+    spectrum[places] = np.where(is_conjugate, slots.conj(), slots)
+    return fourier.inverse(spectrum)
+
+
+@lru_cache(maxsize=16)
+def _places(slots: int, generator: int) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+    """Returns where a spectrum has each slot, and whether it has the conjugate there.
+
+    Entry k of a spectrum is the value at the root with the exponent 1 - 4k.
+    """
+    exponents = ntt.slot_exponents(2 * slots, generator)[:slots]
+    is_conjugate = exponents % 4 == 3
+    return (1 - np.where(is_conjugate, -exponents, exponents)) // 4 % slots, is_conjugate
+
+
+def coefficients_of(phase: Rows, precision: int, period: Fraction) -> NDArray[np.float64]:
     """phase / 2^precision * period, even where the period is beyond a double."""
     exponent = math.floor(log2(period))
     with np.errstate(all="ignore"):
-        return limbs.to_reals(phase, exponent - precision) * float(period / Fraction(2) ** exponent)
+        return wide.to_reals(phase, exponent - precision) * float(period / Fraction(2) ** exponent)
 
 
 def off_by(value: Fraction) -> Fraction:
@@ -88,19 +111,21 @@ def off_by(value: Fraction) -> Fraction:
     return value - round(value)
 
 
-def mirrored(high: Limbs) -> Limbs:
+def mirrored(high: Rows) -> Rows:
     """From the second half of 2n coefficients, returns 0 and then m[2n - k] for 0 < k < n."""
-    return np.hstack([np.zeros((len(high), 1), np.int64), high[:, :0:-1]])
+    return np.vstack([np.zeros_like(high[:1]), high.take(np.arange(len(high) - 1, 0, -1), 0)])
 
 
-def folded(coefficients: Limbs) -> Limbs:
+def folded(coefficients: Rows) -> Rows:
     """Returns 2n coefficients whose slots have the same real parts: m[k] - m[2n - k], then zeros.
 
     The differences are taken before any double is made, since their terms may be far larger.
     """
-    low, high = np.hsplit(coefficients, 2)
-    differences = limbs.balance(limbs.extend(low - mirrored(high), above=1))
-    return np.hstack([differences, np.zeros_like(differences)])
+    slots, width = len(coefficients) // 2, coefficients.shape[1]
+    out = wide.zeros(2 * slots, width + 1)
+    wide.add_product(out[:slots], coefficients[:slots], 1)
+    wide.add_product(out[:slots], mirrored(coefficients[slots:]), -1)
+    return out
 
 
 def beyond_range() -> CheckError:

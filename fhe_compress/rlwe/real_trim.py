@@ -17,16 +17,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..lattice import bits, limbs
-from ..lattice.limbs import Limbs
+from ..lattice import bits
 from ..lattice.torus import Torus
+from ..lattice.wide import Rows
 from ..wire.codec import Reader, Writer
 from . import real_slots
 from .batch import Batch, Received, Shape
 from .encodings import RealEncoding
 from .method import CHECK_BITS, Method, MethodCode, since
 from .real_slots import parts_of, period_of, precision_of, stride_of
-from .rounding import Widths
+from .rounding import SPARE_BITS, Widths
 from .split_values import Roots, SplitValues
 
 # A difference of two coefficients can be twice the range, and of either sign.
@@ -96,13 +96,13 @@ class RealTrim(Method[RealEncoding]):
 
     def keyless(self, batch: Batch[RealEncoding], index: int) -> bytes:
         shape, slots = batch.shape, batch.shape.encoding.slots
-        c0, c1 = batch.torus(index, self.multiplier, self.widths.c1 + limbs.BITS)
+        c0, c1 = batch.torus(index, self.multiplier, self.widths.c1 + SPARE_BITS)
         c0 = self.widths.compensated(c0, c1, batch.secret_class)[:: stride_of(shape)]
         low, high, high_bits = c0[:slots], c0[slots:], self._pieces(shape)[1][1]
         if not shape.encoding.is_complex:
             # What rounding takes off m[2n - k] comes off m[k] too, which keeps their difference.
             lost = high.rounding_error(high_bits) if high_bits else high
-            low = low - Torus(real_slots.mirrored(lost.limbs))
+            low = low - Torus(real_slots.mirrored(lost.rows))
         pieces = [low.to_bytes(self.widths.c0), high.to_bytes(high_bits) if high_bits else b""]
         pieces.append(c1.to_bytes(self.widths.c1))
         if self.check:
@@ -119,7 +119,7 @@ class RealTrim(Method[RealEncoding]):
                 )
                 for count, kept in self._pieces(shape)
             )
-            c0 = Torus(np.hstack([low.limbs, high.limbs]))
+            c0 = Torus(np.vstack([low.rows, high.rows]))
             phase = c0 + c1.times(block.secret)[:: stride_of(shape)]
             centred = self._centred(phase, block)
             coefficients = real_slots.coefficients_of(
@@ -140,18 +140,17 @@ class RealTrim(Method[RealEncoding]):
         high_bits = self.widths.c0 if shape.encoding.is_complex else mirror_bits
         return [(slots, self.widths.c0), (slots, high_bits), (shape.dimension, self.widths.c1)]
 
-    def _centred(self, phase: Torus, block: Received[RealEncoding]) -> Limbs:
+    def _centred(self, phase: Torus, block: Received[RealEncoding]) -> Rows:
         """2n coefficients over the reals, whose slots are the result's."""
         is_complex = block.shape.encoding.is_complex
         if not self.check:
             reach = self.widths.reach(block.secret_class)
             reach += 0 if is_complex else 2.0 ** -(_MIRROR_BITS + 1)
             real_slots.require_clear_of_wrap(phase.reals(), reach)
-        centred = phase.centred()
         if is_complex:
-            return centred
-        differences = real_slots.folded(centred)
-        return Torus(differences[:-1]).centred() if self.check else differences
+            return phase.rows
+        differences = real_slots.folded(phase.rows)
+        return differences[:, :-1] if self.check else differences
 
 
 def _check_roots(shape: Shape[RealEncoding], index: int) -> tuple[list[int], Roots]:

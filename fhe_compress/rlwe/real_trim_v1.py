@@ -16,17 +16,17 @@ from numpy.typing import NDArray
 
 from .._support.derive import derive_below
 from .._support.integers import ceil_div
-from ..lattice import limbs
+from ..lattice import wide
 from ..lattice.samples import Samples
 from ..lattice.weighting import WeightVector
 from ..wire import limits
 from ..wire.codec import Reader, Writer
 from . import real_slots
-from .batch import Batch, Received, Sample, Shape, samples_of
+from .batch import Batch, Received, Sample, Shape
 from .encodings import RealEncoding
 from .method import Method, MethodCode
 from .real_slots import off_by, period_of, precision_of, stride_of
-from .rounding import Widths
+from .rounding import SPARE_BITS, Widths
 
 # The format fixes these. A wrap cancels in a sum of odd 13-bit weights once in 2^12, and else
 # lands within the tolerance, which is 8 deviations of a sample's noise, once in 2^7.
@@ -82,7 +82,7 @@ class RealTrimV1(Method[RealEncoding]):
         return self.widths.size(shape.dimension)
 
     def keyless(self, batch: Batch[RealEncoding], index: int) -> bytes:
-        c0, c1 = batch.torus(index, self.multiplier, self.widths.c1 + limbs.BITS)
+        c0, c1 = batch.torus(index, self.multiplier, self.widths.c1 + SPARE_BITS)
         return self.widths.pack(c0, c1, batch.secret_class)
 
     def sample_count(self, shape: Shape[RealEncoding]) -> int:
@@ -92,12 +92,13 @@ class RealTrimV1(Method[RealEncoding]):
         shape = batch.shape
 
         def sample(check: int) -> Sample:
-            indices = range(len(shape.wanted))
-            weights = ([WeightVector(_weights(shape, index, check)[None])] for index in indices)
+            def weights(index: int) -> list[WeightVector]:
+                return [WeightVector(wide.of_words(_weights(shape, index, check)), _WEIGHT_BITS)]
+
             multiplier = self._check_multiplier(shape, check)
             return batch.weighted_sums(multiplier, _WEIGHT_BITS, _RESOLUTION, weights)[0]
 
-        return samples_of(_CHECKS, _RESOLUTION, sample) if self.multiplier > 1 else None
+        return batch.samples(_CHECKS, _RESOLUTION, sample) if self.multiplier > 1 else None
 
     def decode(self, block: Received[RealEncoding]) -> list[NDArray[Any]]:
         shape, results = block.shape, []

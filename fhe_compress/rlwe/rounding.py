@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ..lattice import bits, limbs
+from ..lattice import bits, wide
 from ..lattice.noise import SecretClass
 from ..lattice.torus import Torus
 from ..wire import limits
@@ -19,6 +19,10 @@ TAIL = 8
 bound, with the variance itself as the sub-Gaussian parameter)."""
 
 _FALSE_ALARM_TAIL = 7  # a false alarm is an error and not a wrong value, so once in 2^34 will do
+
+SPARE_BITS = 16
+"""A ciphertext is taken modulo 1 with so many bits more than are kept of it, or than matter. Then
+the error of that step is nothing beside the rounding's, even summed over a polynomial."""
 
 EDGE = 1 / 8
 """Where nothing bounds a phase, split decryption takes any that is this far from a tie."""
@@ -76,10 +80,10 @@ class Widths:
         """
         if not secret_class.binary:
             return c0
-        errors = c1.rounding_error(self.c1).limbs
+        errors = wide.to_integers(c1.rounding_error(self.c1).rows)
         # In a product with 1 + X + ... + X^(N-1), the terms past a coefficient come back negated.
-        doubled = 2 * errors.cumsum(axis=1) - errors.sum(axis=1, keepdims=True)
-        return c0 + Torus(limbs.balance(limbs.extend(doubled * limbs.HALF, above=1))[1:])
+        doubled = 2 * errors.cumsum() - errors.sum()
+        return c0 + Torus(wide.of_integers(doubled >> 1, c0.rows.shape[1]))
 
     def phase(self, data: memoryview, secret: NDArray[np.int64], stride: int = 1) -> Torus:
         """The coefficients of the phase at the multiples of `stride`, from what `pack` made."""
@@ -104,9 +108,12 @@ def coarsest_widths(secret_class: SecretClass, distance: float, stride: int = 1)
             widths.reach(secret_class) + widths.reach(secret_class, _FALSE_ALARM_TAIL) <= distance
         )
 
-    every = (Widths(c0, c1) for c1 in range(2, WIDEST_COARSE + 1) for c0 in range(2, c1 + 1))
+    def narrowest(c1: int) -> Widths | None:
+        every = (Widths(c0, c1) for c0 in range(2, c1 + 1))
+        return next(filter(suffice, every)) if suffice(Widths(c1, c1)) else None
+
     return min(
-        filter(suffice, every),
+        filter(None, map(narrowest, range(2, WIDEST_COARSE + 1))),
         key=lambda widths: (widths.c0 / stride + widths.c1, widths.reach(secret_class)),
         default=None,
     )

@@ -16,15 +16,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..lattice import bits, limbs, roots
-from ..lattice.limbs import Limbs
+from ..lattice import bits, roots, wide
+from ..lattice.torus import Torus
 from ..wire import limits
 from ..wire.codec import Reader, Writer
 from . import real_slots
 from .batch import Batch, Received
 from .encodings import RealEncoding
 from .real_slots import period_of
-from .rounding import EDGE, WIDEST_COARSE, Widths, coarsest_widths
+from .rounding import EDGE, SPARE_BITS, WIDEST_COARSE, Widths, coarsest_widths
 
 # Past any sum of a modulus's bits and the bits of precision that a double can name.
 _MOST_POINT = limits.RING_MODULUS_BITS + 256
@@ -91,15 +91,11 @@ class SplitValues:
         )
 
     def encode(self, batch: Batch[RealEncoding], index: int, at: Roots) -> bytes:
-        # The extra limb keeps the sum of N conversion errors far below the last bit.
-        c0, c1 = batch.torus(index, 1, self.point + limbs.BITS)
-        d0, d1 = c0.rounding_error(self.widths.c0), c1.rounding_error(self.widths.c1)
-        point = self.point - c0.precision
+        c0, c1 = batch.torus(index, 1, self.point + SPARE_BITS)
+        d0, d1 = c0[:: at.stride].rounding_error(self.widths.c0), c1.rounding_error(self.widths.c1)
         values = (
-            roots.evaluate(_spread(d0.limbs[:, :: at.stride], at.stride), _of_c0(at), point)[
-                : at.parts
-            ],
-            roots.evaluate(d1.limbs, at.exponents, point),
+            self._evaluate(d0, self.widths.c0, _of_c0(at), at.stride)[: at.parts],
+            self._evaluate(d1, self.widths.c1, at.exponents, 1),
         )
         widths = self._value_widths(batch.shape.dimension)
         return self.widths.pack(c0, c1, batch.secret_class, at.stride) + b"".join(
@@ -117,11 +113,12 @@ class SplitValues:
         d0_bits, d1_bits = self._value_widths(dimension)
         d0 = _read_integers(body, (at.parts, *_of_c0(at).shape), d0_bits)
         d1 = _read_integers(body, (2, *at.exponents.shape), d1_bits)
-        u = roots.evaluate(
-            _spread(coarse.limbs, at.stride), _of_c0(at), self.point - coarse.precision
-        )
+        u = self._evaluate(coarse, 0, _of_c0(at), at.stride)
         # d1(z) multiplies the error of s(z), which so needs as many bits after its point.
-        s = roots.evaluate(limbs.of_words(block.secret), at.exponents, d1_bits)
+        s = block.remember(
+            (at.exponents.shape, at.exponents.tobytes(), d1_bits),
+            lambda secret: roots.evaluate(wide.of_words(secret), wide.BITS, at.exponents, d1_bits),
+        )
         products = np.array([d1[0] * s[0] - d1[1] * s[1], d1[0] * s[1] + d1[1] * s[0]])
         if at.stride > 1:
             products = products.sum(axis=2, keepdims=True) // at.stride
@@ -133,6 +130,13 @@ class SplitValues:
             ) * self.unit
         return values
 
+    def _evaluate(
+        self, polynomial: Torus, zeros: int, exponents: NDArray[np.intp], stride: int
+    ) -> NDArray[Any]:
+        """Returns values to `point`, of a polynomial in X^stride that is within 2^-(zeros + 1)."""
+        rows, precision = wide.spread(polynomial.rows, stride), polynomial.precision
+        return roots.evaluate(rows, precision - zeros, exponents, self.point - precision)
+
     def _value_widths(self, dimension: int) -> tuple[int, int]:
         """A value sums N errors of half a step each, times cosines that are not all 1."""
         whole = self.point + dimension.bit_length() - 1
@@ -142,13 +146,6 @@ class SplitValues:
 def _of_c0(at: Roots) -> NDArray[np.intp]:
     """The roots at which u and d0 are needed. With a stride, all copies give the same."""
     return at.exponents[:, :1] if at.stride > 1 else at.exponents
-
-
-def _spread(polynomial: Limbs, stride: int) -> Limbs:
-    """With X^stride in the place of X."""
-    out = np.zeros((len(polynomial), polynomial.shape[1] * stride), np.int64)
-    out[:, ::stride] = polynomial
-    return out
 
 
 def _read_integers(body: Reader, shape: tuple[int, ...], width: int) -> NDArray[Any]:

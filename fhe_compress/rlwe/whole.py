@@ -71,7 +71,7 @@ class Whole(Method[Encoding]):
             if isinstance(encoding, IntegerEncoding):
                 results.append(integer_slots.decode(phase, encoding, wanted, factor, 0))
                 continue
-            used = phase.centred()[:, :: dimension // (2 * encoding.slots)]
+            used = phase.rows[:: dimension // (2 * encoding.slots)]
             period = modulus / Fraction(encoding.scale)
             coefficients = real_slots.coefficients_of(used, phase.precision, period)
             results.append(real_slots.evaluate(coefficients, encoding, wanted))

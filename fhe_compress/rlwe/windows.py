@@ -8,17 +8,16 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..lattice import limbs
 from ..lattice.samples import Samples
 from ..wire.codec import Reader, Writer
 from . import real_slots
-from .batch import Batch, Received, Sample, Shape, extract, samples_of
+from .batch import Batch, Received, Sample, Shape, extract
 from .encodings import RealEncoding
 from .ladder import unwrap
 from .ladder_design import RESOLUTION_BITS
@@ -70,18 +69,17 @@ class Windows(Method[RealEncoding]):
     def samples(self, batch: Batch[RealEncoding]) -> Samples:
         shape, sent = batch.shape, self._sent(batch.shape.encoding)
 
-        @lru_cache(maxsize=1)
         def shifted(index: int) -> list[list[NDArray[np.uint64]]]:
-            pair = batch.torus(index, 1, 64 + limbs.BITS + self.step * self.windows)
+            pair = batch.torus(index, 1, 64 + self.step * self.windows)
             return [[c.shifted(self.step * window) for c in pair] for window in range(self.windows)]
 
         def sample(at: int) -> Sample:
             coefficient, window = divmod(at, self.windows)
             index, position = divmod(coefficient, sent)
-            c0, c1 = shifted(index)[window]
+            c0, c1 = batch.latest("windows", (self, index), partial(shifted, index))[window]
             return extract(c0, c1, position * stride_of(shape))
 
-        return samples_of(self.sample_count(shape), 1 << self.step + _OVERLAP_BITS, sample)
+        return batch.samples(self.sample_count(shape), 1 << self.step + _OVERLAP_BITS, sample)
 
     def decode(self, block: Received[RealEncoding]) -> list[NDArray[Any]]:
         encoding, phases, results = block.shape.encoding, iter(block.fractions()), []

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from .._support.integers import ceil_div
 from ..lattice import bits
-from ..lattice.residues import WORD
-from ..lattice.torus import Torus
+from ..lattice.torus import word_product
 from ..packing.keys import Words
 from ..packing.packer import Packed
 from ..packing.parameters import packing_class
@@ -78,6 +77,6 @@ def phases(
         data, held = payload[index * step : (index + 1) * step], min(capacity, count - start)
         mask = bits.unpack(data[:cut], dimension, mask_bits)
         bodies = bits.unpack(data[cut:], held, body_bits) << np.uint64(mask_bits - body_bits)
-        product = Torus.from_residues(mask[None], [WORD], 1, 64).times(secret).shifted(0)
+        product = word_product(mask, secret)
         out.append((bodies - product[:held]) & np.uint64((1 << mask_bits) - 1))
     return np.concatenate(out)

@@ -4,7 +4,7 @@ import pytest
 import tenseal.sealapi as seal
 import tenseal.sealapi.util as seal_util
 
-from fhe_compress.lattice import limbs, ntt, roots
+from fhe_compress.lattice import ntt, roots, wide
 from fhe_compress.lattice.torus import Torus
 from fhe_compress.lattice.weighting import Weigher, WeightVector
 from support.blocks import PRIMES
@@ -47,7 +47,7 @@ def test_the_native_transform_is_its_fallbacks_at_the_largest_prime(monkeypatch)
 
 
 @pytest.mark.parametrize("dimension", [4, 2**17])
-@pytest.mark.parametrize("pattern", [None, 0x7FFF7FFF7FFF7FFF])
+@pytest.mark.parametrize("pattern", [None, 0x7FFF7FFF7FFF7FFF, 0x4001000400100040])
 def test_products_on_the_torus_are_exact(dimension, pattern):
     left, right = RANDOM.integers(0, 2**64, (2, dimension), dtype=np.uint64)
     if pattern:
@@ -61,7 +61,7 @@ def test_products_on_the_torus_are_exact(dimension, pattern):
 def test_scaling_rounds_exactly_even_beside_a_tie(factor):
     ties = [((2 * k + 1) << 127) // factor + step for k in (0, factor - 1) for step in (0, 1, -1)]
     values = np.array([*ties, 0, -1, *integers(20, 128)], object) % 2**128
-    nearest, leftovers = Torus(limbs.of_integers(values, 8)).scaled(factor)
+    nearest, leftovers = Torus(wide.of_integers(values, 2)).scaled(factor)
     expected = (values * factor + 2**127) >> 128
     assert nearest.tolist() == (expected % factor).tolist()
     assert leftovers == pytest.approx((values * factor - (expected << 128)) / 2**128, rel=1e-15)
@@ -71,7 +71,7 @@ def test_scaling_rounds_exactly_even_beside_a_tie(factor):
 @pytest.mark.parametrize("point", [-20, 0, 150])
 def test_values_at_roots_are_right_to_one(dimension, count, point):
     polynomial, exponents = integers(dimension, 144), RANDOM.integers(0, dimension, count) * 2 + 1
-    found = roots.evaluate(limbs.of_integers(polynomial, 10), exponents, point)
+    found = roots.evaluate(wide.of_integers(polynomial, 3), 144, exponents, point)
     with gmpy2.context(precision=500):
         for exponent, real, imaginary in zip(exponents.tolist(), *found, strict=True):
             root, value = gmpy2.root_of_unity(2 * dimension, exponent), 0
@@ -80,26 +80,27 @@ def test_values_at_roots_are_right_to_one(dimension, count, point):
             assert abs(value * gmpy2.exp2(point) - gmpy2.mpc(real, imaginary)) < 1
 
 
-def test_both_ways_to_values_at_roots_agree_in_a_large_ring():
-    polynomial = np.full((6, 2**16), -limbs.HALF)
-    polynomial[0] = RANDOM.integers(-limbs.HALF, limbs.HALF, 2**16)
-    exponents = np.array([1, 2**17 - 1, 5, 3, 77, 2**16 + 1])
-    every, few = (roots.evaluate(polynomial, each, 0) for each in (exponents, exponents[:3]))
-    assert np.abs(every[:, :3] - few).max() <= 1
+def test_the_largest_values_at_roots_do_not_overflow():
+    dimension, coefficient = 2**16, -(2**99)
+    polynomial = wide.of_integers([coefficient] * dimension, 2)
+    [real], [imaginary] = roots.evaluate(polynomial, 100, np.array([1]), 0)
+    with gmpy2.context(precision=500):
+        exact = 2 * coefficient / (1 - gmpy2.root_of_unity(2 * dimension, 1))
+        assert abs(exact - gmpy2.mpc(real, imaginary)) < 1
 
 
 @pytest.mark.parametrize(("weight_bits", "error_bits"), [(8, 36), (56, 24), (56, 40), (120, 60)])
 def test_a_weighted_sample_is_as_precise_as_asked(weight_bits, error_bits):
     dimension, precision = 4096, Weigher.precision_for(4096, weight_bits, error_bits)
-    size = limbs.count_for(precision)
-    c0, c1, weights = (integers(dimension, bits) for bits in (16 * size, 16 * size, weight_bits))
-    pair = (Torus(limbs.of_integers(c, size)) for c in (c0, c1))
+    size = wide.width_for(precision)
+    c0, c1, weights = (integers(dimension, bits) for bits in (64 * size, 64 * size, weight_bits))
+    pair = (Torus(wide.of_integers(c, size)) for c in (c0, c1))
     weigher = Weigher(*pair, weight_bits, error_bits)
     sample = weigher.sample(
-        WeightVector(limbs.of_integers(weights, limbs.count_for(weight_bits + 1)))
+        WeightVector(wide.of_integers(weights, wide.width_for(weight_bits + 1)), weight_bits)
     )
     mirrored = np.concatenate([c1[:1], -c1[:0:-1]])
-    exact = np.append(-negacyclic(weights, mirrored, 1 << 16 * size), weights @ c0)
-    expected = (exact << 64 >> 16 * size) % 2**64
+    exact = np.append(-negacyclic(weights, mirrored, 1 << 64 * size), weights @ c0)
+    expected = (exact << 64 >> 64 * size) % 2**64
     errors = (sample - expected.astype(np.uint64)).view(np.int64)
     assert np.sqrt(np.mean(errors.astype(float) ** 2)) < 2.0 ** (64 - error_bits)

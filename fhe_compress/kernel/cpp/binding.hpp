@@ -63,5 +63,6 @@ void without_gil(size_t threads, Work work) {
 
 void bind_lattice(nb::module_& module);
 void bind_residues(nb::module_& module);
+void bind_wide(nb::module_& module);
 
 }  // namespace kernel

@@ -57,6 +57,7 @@ NB_MODULE(_native, module) {
 
   bind_lattice(module);
   bind_residues(module);
+  bind_wide(module);
 
   nb::class_<Ring>(module, "Ring")
       .def("__init__",

@@ -151,37 +151,15 @@ class Packer::Worker {
 
 Packer::Packer(const VectorPath& path, size_t dimension, Gadget gadget, const uint64_t* keys,
                size_t key_count, size_t blocks, std::vector<Level> levels)
-    : dimension(dimension), blocks(blocks), path_(path), gadget_(gadget), levels_(levels) {
-  make_factors();
+    : dimension(dimension),
+      blocks(blocks),
+      path_(path),
+      gadget_(gadget),
+      levels_(levels),
+      fourier_(path, dimension) {
   switching_ = spectra_of(keys, blocks * gadget.digits);
   for (size_t key = blocks; key < key_count; ++key)
     automorphisms_.push_back(spectra_of(keys + key * gadget.digits * 2 * dimension, gadget.digits));
-}
-
-void Packer::make_factors() {
-  const size_t half = dimension / 2, lanes = path_.lanes;
-  const long double right_angle = std::acos(0.0L);
-  std::vector<long double> angles(half, right_angle / 2);  // w_1 is the square root of i
-  factors_.resize(2 * half);
-  for (size_t block = 1; block < half; ++block) {
-    if (block > 1) angles[block] = angles[block / 2] / 2 + block % 2 * right_angle;
-    factors_[2 * block] = std::cos(angles[block]);
-    factors_[2 * block + 1] = std::sin(angles[block]);
-  }
-  // Each vector is one block when the lane stages begin. These follow the blocks through the zips.
-  for (size_t block = half / lanes; block < 2 * half / lanes; block += 2) {
-    std::vector<size_t> first(lanes, block), second(lanes, block + 1), zipped(lanes);
-    for (size_t span = lanes / 2; span; span /= 2) {
-      for (size_t lane = 0; lane < lanes; ++lane) zipped[lane] = (lane % 2 ? second : first)[lane / 2];
-      for (size_t part = 0; part < 2; ++part)
-        for (const size_t own : zipped) lane_factors_.push_back(factors_[2 * own + part]);
-      for (size_t lane = 0; lane < lanes; ++lane) {
-        first[lane] = 2 * zipped[lane];
-        second[lane] = 2 * zipped[lane] + 1;
-      }
-    }
-  }
-  fourier_ = {dimension, factors_.data(), lane_factors_.data()};
 }
 
 Buffer<double> Packer::spectra_of(const uint64_t* keys, size_t terms) const {

@@ -4,29 +4,12 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <new>
 #include <vector>
 
+#include "fourier.hpp"
 #include "team.hpp"
-#include "vector_path.hpp"
 
 namespace kernel {
-
-// Vectors that straddle two cache lines load at half the speed.
-template <class T>
-struct LineAligned {
-  using value_type = T;
-  static constexpr std::align_val_t kLine{64};
-  LineAligned() = default;
-  template <class U>
-  LineAligned(const LineAligned<U>&) {}
-  T* allocate(size_t count) { return static_cast<T*>(::operator new(count * sizeof(T), kLine)); }
-  void deallocate(T* pointer, size_t) { ::operator delete(pointer, kLine); }
-  bool operator==(const LineAligned&) const { return true; }
-  bool operator!=(const LineAligned&) const { return false; }
-};
-template <class T>
-using Buffer = std::vector<T, LineAligned<T>>;
 
 struct Gadget {
   unsigned digits, digit_bits;  // of the masks that are switched
@@ -63,14 +46,12 @@ class Packer {
  private:
   class Worker;
 
-  void make_factors();
   Buffer<double> spectra_of(const uint64_t* keys, size_t terms) const;
 
   const VectorPath& path_;
   const Gadget gadget_;
   const std::vector<Level> levels_;
-  Buffer<double> factors_, lane_factors_;
-  Fourier fourier_{};
+  const FourierTables fourier_;
   // For the mask's limbs and then the body's, a spectrum for each term.
   Buffer<double> switching_;
   std::vector<Buffer<double>> automorphisms_;

@@ -1,0 +1,59 @@
+// The tables of the FFT, and exact products of wide polynomials by it.
+// lattice/products.py explains those, and its fallback gives the very same words.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <new>
+#include <vector>
+
+#include "vector_path.hpp"
+
+namespace kernel {
+
+// Vectors that straddle two cache lines load at half the speed.
+template <class T>
+struct LineAligned {
+  using value_type = T;
+  static constexpr std::align_val_t kLine{64};
+  LineAligned() = default;
+  template <class U>
+  LineAligned(const LineAligned<U>&) {}
+  T* allocate(size_t count) { return static_cast<T*>(::operator new(count * sizeof(T), kLine)); }
+  void deallocate(T* pointer, size_t) { ::operator delete(pointer, kLine); }
+  bool operator==(const LineAligned&) const { return true; }
+  bool operator!=(const LineAligned&) const { return false; }
+};
+template <class T>
+using Buffer = std::vector<T, LineAligned<T>>;
+
+class FourierTables : public Fourier {
+ public:
+  // The size is a power of two from 32.
+  FourierTables(const VectorPath& path, size_t size);
+  FourierTables(const FourierTables&) = delete;
+
+  const VectorPath& path;
+
+ private:
+  Buffer<double> factors_, lane_factors_;
+};
+
+// The spectra of a polynomial's balanced limbs. Those of an integer polynomial go up from its
+// lowest bit, and those of a polynomial modulo 1 go down from the point.
+struct Spectra {
+  Spectra(const FourierTables& fourier, const uint64_t* rows, size_t width, size_t count,
+          unsigned limb_bits, bool is_integer);
+
+  const FourierTables& fourier;
+  const size_t count;
+  const unsigned limb_bits;
+  const bool is_integer;
+  Buffer<double> values;
+};
+
+// Writes the first `places` places of a product modulo 1, as rows of `width` words.
+void convolve(uint64_t* out, size_t width, const Spectra& integers, const Spectra& fractions,
+              size_t places);
+
+}  // namespace kernel

@@ -1,0 +1,163 @@
+// Nothing here branches on a row's value, since a client's rows depend on its secret.
+#include "wide.hpp"
+
+#include <algorithm>
+#include <type_traits>
+
+#include "modulus.hpp"
+
+#define KERNEL_UNROLLED inline __attribute__((always_inline))
+
+namespace kernel {
+namespace {
+
+template <size_t kWords>
+using Fixed = std::integral_constant<size_t, kWords>;
+
+// The words to set aside for a row whose width has this type.
+template <class Width>
+constexpr size_t kRoom = kMostWords;
+template <size_t kWords>
+constexpr size_t kRoom<Fixed<kWords>> = kWords;
+
+// Calls work(width). The common widths become constants, so that their rows stay in registers.
+template <class Work>
+void with_width(size_t width, Work work) {
+  switch (width) {
+    case 1: return work(Fixed<1>{});
+    case 2: return work(Fixed<2>{});
+    case 3: return work(Fixed<3>{});
+    case 4: return work(Fixed<4>{});
+    default: return work(width);
+  }
+}
+
+// total += word * factor, over `size` words. Returns the carry.
+KERNEL_UNROLLED uint64_t add_multiple(uint64_t* total, uint64_t word, const uint64_t* factor, size_t size) {
+  uint64_t carry = 0;
+  for (size_t at = 0; at < size; ++at) {
+    const Wide product = static_cast<Wide>(word) * factor[at];
+    uint64_t low = static_cast<uint64_t>(product), high = static_cast<uint64_t>(product >> 64);
+    high += __builtin_add_overflow(low, total[at], &low);
+    high += __builtin_add_overflow(low, carry, &low);
+    total[at] = low, carry = high;
+  }
+  return carry;
+}
+
+// total += term & mask, over `size` words.
+KERNEL_UNROLLED void add(uint64_t* total, const uint64_t* term, size_t size, uint64_t mask = ~uint64_t{0}) {
+  uint64_t carry = 0;
+  for (size_t at = 0; at < size; ++at) {
+    uint64_t sum;
+    const uint64_t first = __builtin_add_overflow(total[at], term[at] & mask, &sum);
+    carry = first + __builtin_add_overflow(sum, carry, &total[at]);
+  }
+}
+
+// total -= term & mask, over `size` words.
+KERNEL_UNROLLED void subtract(uint64_t* total, const uint64_t* term, size_t size, uint64_t mask = ~uint64_t{0}) {
+  uint64_t borrow = 0;
+  for (size_t at = 0; at < size; ++at) {
+    uint64_t difference;
+    const uint64_t first = __builtin_sub_overflow(total[at], term[at] & mask, &difference);
+    borrow = first + __builtin_sub_overflow(difference, borrow, &total[at]);
+  }
+}
+
+KERNEL_UNROLLED void assign(uint64_t* out, const uint64_t* row, size_t size) {
+  for (size_t at = 0; at < size; ++at) out[at] = row[at];
+}
+
+// total += row * factor over `size` words. Read as unsigned, a negative row is 2^(64 width) more.
+KERNEL_UNROLLED void add_row_product(uint64_t* total, size_t size, const uint64_t* row, size_t width,
+                                     const uint64_t* factor) {
+  for (size_t at = 0; at < width && at < size; ++at) add_multiple(total + at, row[at], factor, size - at);
+  if (width < size) subtract(total + width, factor, size - width, sign_of(row[width - 1]));
+}
+
+// out = row * fraction / 2^(64 width), rounded to the nearest.
+template <class Width>
+KERNEL_UNROLLED void scale(uint64_t* out, const uint64_t* row, const uint64_t* fraction, Width width) {
+  uint64_t product[2 * kRoom<Width>];
+  for (size_t at = 0; at < width; ++at) product[at] = uint64_t{at + 1 == width} << 63;
+  for (size_t at = 0; at < width; ++at) product[at + width] = add_multiple(product + at, row[at], fraction, width);
+  assign(out, product + width, width);
+  subtract(out, fraction, width, sign_of(row[width - 1]));
+}
+
+template <bool kCosineNegative, class Width>
+void butterflies_of(uint64_t* real, uint64_t* imaginary, size_t span, Width width, const uint64_t* factor) {
+  constexpr size_t kWords = kRoom<Width>;
+  const uint64_t *cosine = factor, *sine = factor + width;
+  const size_t gap = span * width;
+  for (const uint64_t* end = real + gap; real < end; real += width, imaginary += width) {
+    // These are w y, or minus that if the cosine is negative.
+    uint64_t re[kWords], im[kWords], term[kWords];
+    scale(re, real + gap, cosine, width), scale(term, imaginary + gap, sine, width);
+    kCosineNegative ? add(re, term, width) : subtract(re, term, width);
+    scale(im, imaginary + gap, cosine, width), scale(term, real + gap, sine, width);
+    kCosineNegative ? subtract(im, term, width) : add(im, term, width);
+    const auto spread = [&](uint64_t* x, const uint64_t* product) {
+      uint64_t sum[kWords], difference[kWords];
+      assign(sum, x, width), assign(difference, x, width);
+      add(sum, product, width), subtract(difference, product, width);
+      assign(x, kCosineNegative ? difference : sum, width);
+      assign(x + gap, kCosineNegative ? sum : difference, width);
+    };
+    spread(real, re), spread(imaginary, im);
+  }
+}
+
+}  // namespace
+
+void add_product(uint64_t* total, size_t total_width, const uint64_t* rows, size_t width,
+                 const uint64_t* factor, size_t count) {
+  with_width(total_width, [=](auto size) {
+    with_width(width, [=](auto own) {
+      uint64_t sum[kRoom<decltype(size)>], fixed[kRoom<decltype(size)>];
+      assign(fixed, factor, size);
+      for (size_t at = 0; at < count; ++at) {
+        assign(sum, total + at * size, size);
+        add_row_product(sum, size, rows + at * own, own, fixed);
+        assign(total + at * size, sum, size);
+      }
+    });
+  });
+}
+
+void shift_rows(uint64_t* out, size_t out_width, const uint64_t* rows, size_t width, size_t count,
+                int64_t places, bool is_rounded) {
+  for (size_t word = 0; word < out_width; ++word) {
+    for_each_word(rows, count, width, places + 64 * static_cast<int64_t>(word),
+                  [=](size_t at, uint64_t bits) { out[at * out_width + word] = bits; });
+  }
+  if (!is_rounded || places <= 0) return;
+  with_width(out_width, [=](auto size) {
+    for_each_word(rows, count, width, places - 1, [=](size_t at, uint64_t bits) {
+      uint64_t carry = bits & 1, *row = out + at * size;
+      for (size_t word = 0; word < size; ++word) carry = __builtin_add_overflow(row[word], carry, &row[word]);
+    });
+  });
+}
+
+void dot_rows(uint64_t* out, const uint64_t* left, size_t left_width, const uint64_t* right,
+              size_t width, size_t count) {
+  with_width(width, [=](auto size) {
+    with_width(left_width, [=](auto own) {
+      uint64_t sum[kRoom<decltype(size)>] = {};
+      for (size_t at = 0; at < count; ++at) add_row_product(sum, size, left + at * own, own, right + at * size);
+      assign(out, sum, size);
+    });
+  });
+}
+
+void butterflies(uint64_t* real, uint64_t* imaginary, size_t span, size_t width,
+                 const uint64_t* factor, bool is_cosine_negative) {
+  with_width(width, [=](auto size) {
+    is_cosine_negative ? butterflies_of<true>(real, imaginary, span, size, factor)
+                       : butterflies_of<false>(real, imaginary, span, size, factor);
+  });
+}
+
+}  // namespace kernel

@@ -1,0 +1,78 @@
+"""Products modulo X^N + 1 and modulo 1, of an integer polynomial and one of fractions.
+
+Both are cut into balanced limbs of b bits. The integers' limb i is worth 2^(b i) and the fractions'
+limb j is worth 2^-b(j + 1), so the pairs with j = i + p make up *place* p of the product, and
+those with j < i are whole numbers. Limbs are so short that an FFT in doubles gives each place
+exactly. The words therefore never depend on the machine, even where low places are left out.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from .. import kernel
+from .._support.integers import ceil_div
+from . import fourier, wide
+from .wide import Rows
+
+# The terms of a place sum to at most 2^48 in size. An FFT is off by a few units in a double's
+# 53rd bit of that, which is far less than 1/2.
+_EXACT_BITS = 48
+_LEAST_NATIVE_DIMENSION = 32  # two pairs of the widest vectors
+
+
+@lru_cache(maxsize=256)
+def limb_bits_for(dimension: int, integer_bits: int) -> int:
+    """Returns the widest limbs with exact places, for integers of so many bits with their sign."""
+
+    def is_exact(limb_bits: int) -> bool:
+        terms = dimension * ceil_div(integer_bits, limb_bits)
+        return terms << min(integer_bits, limb_bits) + limb_bits - 2 <= 1 << _EXACT_BITS
+
+    return next(filter(is_exact, range(_EXACT_BITS, 0, -1)))
+
+
+class Spectra:
+    """The spectra of a polynomial's first `count` limbs."""
+
+    def __init__(self, rows: Rows, count: int, limb_bits: int, is_integer: bool) -> None:
+        self.dimension, self.count, self.limb_bits = len(rows), count, limb_bits
+        self.nbytes = 8 * count * len(rows)
+        self.native = kernel.compiled() if len(rows) >= _LEAST_NATIVE_DIMENSION else None
+        self.values: Any
+        if self.native:
+            tables = _tables(kernel.vector_path(), len(rows))
+            self.values = self.native.Spectra(
+                tables, wide.aligned(rows), count, limb_bits, is_integer
+            )
+            return
+        top, values = wide.BITS * rows.shape[1], wide.to_integers(rows)
+        starts = [limb_bits * i if is_integer else top - limb_bits * (i + 1) for i in range(count)]
+        self.values = fourier.forward(np.array([_limb(values, at, limb_bits) for at in starts]))
+
+
+def multiply(integers: Spectra, fractions: Spectra, places: int, width: int) -> Rows:
+    """Returns the sum of the first places, as fractions of 2^(64 width). Each is rounded down."""
+    out = np.empty((integers.dimension, width), np.uint64)
+    if integers.native:
+        integers.native.convolve(out, integers.values, fractions.values, places)
+        return out
+    total = np.zeros(integers.dimension, object)
+    for place in range(places):
+        pairs = zip(integers.values, fractions.values[place:], strict=False)
+        sums = fourier.to_integers(np.sum([left * right for left, right in pairs], axis=0))
+        total += sums.astype(object) << wide.BITS * width >> integers.limb_bits * (place + 1)
+    return wide.of_integers(total, width)
+
+
+def _limb(values: Any, lowest: int, limb_bits: int) -> Any:
+    """A limb is its own bits read as signed, plus the bit below them. That needs no carries."""
+    window = values >> lowest - 1 if lowest > 0 else values << 1 - lowest
+    unsigned = (window & (2 << limb_bits) - 1).astype(np.int64)
+    return (unsigned ^ 1 << limb_bits) - (1 << limb_bits) + 1 >> 1
+
+
+@lru_cache(maxsize=16)
+def _tables(path: str, dimension: int) -> Any:
+    return kernel.compiled().Fourier(path, dimension)
