@@ -27,6 +27,7 @@ class Compressor:
         sharding.check_arguments(threads, executor)
         self._prepared = PreparedKey(key)
         self._key = self._prepared.key
+        self._planner = planner.Planner(self._key)
         self._adapter = registry.load(self._key.adapter)
         self._threads, self._executor = threads, executor
         self._shared = sharding.Shared(PreparedKey, bytes(key))
@@ -42,7 +43,7 @@ class Compressor:
     def plan(self, result: Any, slots: int | Sequence[int] | None = None) -> Plan:
         """The scheme, exact size and estimated cost of `compress`, without the work."""
         parts = self._read(result, slots)
-        return planner.summarize(parts, planner.choose(parts, self._key))
+        return planner.summarize(parts, self._choose(parts))
 
     def compress(
         self,
@@ -63,7 +64,7 @@ class Compressor:
         return self._respond(parts, self._choose(parts), progress)
 
     def _choose(self, parts: Result) -> list[Choice]:
-        return planner.choose(parts, self._key, self._threads or default_threads())
+        return self._planner.choose(parts, self._threads or default_threads())
 
     def _respond(
         self,

@@ -113,10 +113,15 @@ def _pick_vector(tensor: Tensor, slots: Selection, parameters: Parameters) -> tu
     _require(0 < len(sizes) == len(tensor.ciphertexts) and max(sizes) <= parameters.slots, tensor)
     starts = [0, *itertools.accumulate(sizes)]
     wanted = slots.among(starts[-1])
-    runs = itertools.groupby(wanted, lambda index: bisect.bisect(starts, index) - 1)
-    picks: _Picks = [
-        (chunk, [index - starts[chunk] for index in run], Probes()) for chunk, run in runs
-    ]
+    picks: _Picks
+    if wanted == range(len(wanted)):
+        counts = (
+            min(size, len(wanted) - start) for size, start in zip(sizes, starts, strict=False)
+        )
+        picks = [(chunk, range(count), Probes()) for chunk, count in enumerate(counts) if count > 0]
+    else:
+        runs = itertools.groupby(wanted, lambda index: bisect.bisect(starts, index) - 1)
+        picks = [(chunk, [at - starts[chunk] for at in run], Probes()) for chunk, run in runs]
     chunk, last, _ = picks[-1]  # only the last chunk can be short, and so have a tail
     picks[-1] = chunk, last, tails.vector_probes(sizes[chunk], last, parameters.slots)
     return Layout(False, (len(wanted),), 0, tensor.scale), picks

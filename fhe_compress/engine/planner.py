@@ -2,11 +2,12 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from .._support.cache import Cache
 from ..additive.paillier import PublicKey
 from ..errors import FormatError, KeyMismatchError, UnsupportedError
 from ..lattice.samples import Samples
@@ -25,6 +26,10 @@ _UNNOTICED_PRODUCTS = 30_000
 # A scheme that the client names may cost this much more, so a key cannot ask for endless work.
 _NAMED_ALLOWANCE = 1 << 25
 _WIDEST_RING_SECRET = 80  # a level of `SecretClass`, above any with 64-bit entries
+_MOST_REMEMBERED = 32  # shapes of result, which is more than an application has as a rule
+
+_RingOption = tuple[Method[Any], bytes, int, Payload | None]
+"""A choice without its ciphertexts: the method, description, keyless size and payload."""
 
 
 @dataclass(frozen=True)
@@ -96,38 +101,96 @@ class Choice:
         )
 
 
-def choose(result: Result, key: Key, threads: int = 1) -> list[Choice]:
-    """Returns a way to send each block. Its samples will be made on so many threads."""
-    choices, effort = [], 0.0
-    for options in _blocks(result, key, threads):
+class Planner:
+    """Plans results under one key. It remembers its recent choices, since few shapes recur."""
+
+    def __init__(self, key: Key) -> None:
+        self._key, self._public = key, PublicKey(key.paillier_modulus, key.options.degree)
+        self._recent: Cache[_RingOption] = Cache(_MOST_REMEMBERED, lambda _: 1)
+
+    def choose(self, result: Result, threads: int = 1) -> list[Choice]:
+        """Returns a way to send each block. Its samples will be made on so many threads.
+
+        A block is an LWE part, or a run of RLWE parts that can share checks.
+        """
+        choices, effort = [], 0.0
+        for _, run in itertools.groupby(result.parts, _kin):
+            parts = list(run)
+            entry = self._key.entries.get(parts[0].secret)
+            if entry is None:
+                raise KeyMismatchError(
+                    f"the result is under secret {parts[0].secret}, which the compression key "
+                    "lacks; use the key of the client that this result is for"
+                )
+            if rings := [part for part in parts if isinstance(part, RlwePart)]:
+                choices.append(self._for_rings(rings, entry, effort, threads))
+                effort += choices[-1].effort
+            for part in parts:
+                if isinstance(part, LwePart):
+                    choices.append(self._for_samples(part, entry, effort))
+                    effort += choices[-1].effort
+        if len(choices) > limits.BLOCKS or len(result.metadata) > limits.METADATA_BYTES:
+            raise UnsupportedError("the result has too many parts; compress it in several calls")
+        return choices
+
+    def _pick(self, options: Iterable[Choice], effort: float) -> Choice:
         within = [option for option in options if effort + option.effort <= 1]
-        choices.append(_pick(within, key.options.scheme))
-        effort += choices[-1].effort
-    if len(choices) > limits.BLOCKS or len(result.metadata) > limits.METADATA_BYTES:
-        raise UnsupportedError("the result has too many parts; compress it in several calls")
-    return choices
+        return _pick(within, self._key.options.scheme)
 
+    def _for_samples(self, part: LwePart, entry: Entry, effort: float) -> Choice:
+        samples = part.rows(entry.secret_class.dimension, self._key.options.exact)
+        _require_count(samples.count)
+        every = payloads(samples, entry, self._public)
+        return self._pick((Choice(part.secret, entry, samples, each) for each in every), effort)
 
-def _blocks(result: Result, key: Key, threads: int) -> Iterator[list[Choice]]:
-    """The options for each LWE part, and for each run of RLWE parts that can share checks."""
-    public = PublicKey(key.paillier_modulus, key.options.degree)
-    for _, run in itertools.groupby(result.parts, _kin):
-        parts = list(run)
-        entry = key.entries.get(parts[0].secret)
-        if entry is None:
-            raise KeyMismatchError(
-                f"the result is under secret {parts[0].secret}, which the compression key lacks; "
-                "use the key of the client that this result is for"
-            )
-        if rings := [part for part in parts if isinstance(part, RlwePart)]:
-            yield list(_ring_choices(rings, key, entry, public, threads))
+    def _for_rings(
+        self, parts: Sequence[RlwePart], entry: Entry, effort: float, threads: int
+    ) -> Choice:
         for part in parts:
-            if isinstance(part, LwePart):
-                samples = part.rows(entry.secret_class.dimension, key.options.exact)
-                _require_count(samples.count)
-                yield [
-                    Choice(part.secret, entry, samples, r) for r in payloads(samples, entry, public)
-                ]
+            require_dimension(part.polynomials.shape[2], entry.secret_class.dimension)
+        if entry.secret_class.level > _WIDEST_RING_SECRET:
+            raise FormatError("the compression key is malformed: no RLWE secret is so large")
+
+        def best() -> _RingOption:
+            choice = self._pick(self._ring_choices(parts, entry), effort)
+            ring = choice.ring
+            assert ring is not None
+            return ring.method, ring.description, ring.keyless_size, choice.payload
+
+        runs = [(slots, len(list(run))) for slots, run in itertools.groupby(map(_slots_of, parts))]
+        method, description, size, payload = self._recent.get((_kin(parts[0]), effort, *runs), best)
+        batch = self._batch(parts, entry, method.needs_key, threads)
+        ring = RingPlan(batch, method, description, size)
+        return Choice(parts[0].secret, entry, method.samples(batch), payload, ring)
+
+    def _batch(
+        self, parts: Sequence[RlwePart], entry: Entry, needing_key: bool, threads: int = 1
+    ) -> Batch[Any]:
+        key = self._key
+        counts = [_probe_count(part, key.version, needing_key) for part in parts]
+        shape = Shape.of(parts, key.identifier, counts)
+        _require_count(shape.count)
+        options, moduli = key.options.with_budget(entry.noise_budget), parts[0].moduli
+        return Batch(shape, moduli, entry.secret_class, options, parts, key.version, threads)
+
+    def _ring_choices(self, parts: Sequence[RlwePart], entry: Entry) -> Iterator[Choice]:
+        for needing_key in (False,) if entry.is_keyless else (False, True):
+            batch = self._batch(parts, entry, needing_key)
+            described = Description.of(batch).to_bytes(batch.version)
+            for method in blocks.candidates(batch, needing_key):
+                size = sum(blocks.keyless_sizes(method, batch.shape))
+                ring = RingPlan(batch, method, blocks.describe_method(method) + described, size)
+                if (samples := method.samples(batch)) is None:
+                    yield Choice(parts[0].secret, entry, None, None, ring)
+                elif samples.count <= limits.VALUES:
+                    for payload in payloads(samples, entry, self._public):
+                        if payload.cost or not needing_key:
+                            yield Choice(parts[0].secret, entry, samples, payload, ring)
+
+
+def choose(result: Result, key: Key) -> list[Choice]:
+    """Returns a way to send each block of a single result."""
+    return Planner(key).choose(result)
 
 
 def summarize(result: Result, choices: Sequence[Choice]) -> Plan:
@@ -140,7 +203,7 @@ def summarize(result: Result, choices: Sequence[Choice]) -> Plan:
     )
 
 
-def _kin(part: LwePart | RlwePart) -> object:
+def _kin(part: LwePart | RlwePart) -> Hashable:
     if isinstance(part, RlwePart):
         return part.secret, part.moduli, part.encoding, part.noise_scale
     return part.secret
@@ -151,30 +214,9 @@ def _require_count(count: int) -> None:
         raise UnsupportedError(f"a response holds {limits.VALUES} values at most; split the result")
 
 
-def _ring_choices(
-    parts: Sequence[RlwePart], key: Key, entry: Entry, public: PublicKey, threads: int
-) -> Iterator[Choice]:
-    first, dimension = parts[0], entry.secret_class.dimension
-    for part in parts:
-        require_dimension(part.polynomials.shape[2], dimension)
-    if entry.secret_class.level > _WIDEST_RING_SECRET:
-        raise FormatError("the compression key is malformed: no RLWE secret is so large")
-    options = key.options.with_budget(entry.noise_budget)
-    for needing_key in (False,) if entry.is_keyless else (False, True):
-        counts = [_probe_count(part, key.version, needing_key) for part in parts]
-        shape = Shape.of(parts, key.identifier, counts)
-        _require_count(shape.count)
-        batch = Batch(shape, first.moduli, entry.secret_class, options, parts, key.version, threads)
-        described = Description.of(batch).to_bytes(key.version)
-        for method in blocks.candidates(batch, needing_key):
-            keyless_size = sum(blocks.keyless_sizes(method, shape))
-            ring = RingPlan(batch, method, blocks.describe_method(method) + described, keyless_size)
-            if (samples := method.samples(batch)) is None:
-                yield Choice(first.secret, entry, None, None, ring)
-            elif samples.count <= limits.VALUES:
-                for payload in payloads(samples, entry, public):
-                    if payload.cost or not needing_key:
-                        yield Choice(first.secret, entry, samples, payload, ring)
+def _slots_of(part: RlwePart) -> Hashable:
+    wanted = part.wanted if isinstance(part.wanted, range) else tuple(part.wanted)
+    return wanted, tuple(part.probes.slots), part.probes.essential
 
 
 def _probe_count(part: RlwePart, version: int, is_keyed: bool) -> int:

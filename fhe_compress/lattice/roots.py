@@ -44,11 +44,12 @@ def evaluate(polynomial: Rows, size: int, exponents: NDArray[np.intp], point: in
     The coefficients have `size` bits with their sign. The shape is (2, *exponents.shape).
     """
     dimension = len(polynomial)
-    # A value sums N coefficients, and roundings that come to 2N units at the very worst. With 3 more
-    # guard bits than that growth, they stay within 1/4.
-    growth = dimension.bit_length() - 1
-    width = wide.width_for(max(0, size + point) + 2 * growth + 3)
-    guard = wide.BITS * width - growth - max(0, size + point)
+    # Each stage halves its values, so they need just one spare bit. Its roundings come to 1.4 N
+    # units of the input at the very worst. The guard bits keep those of all stages within 1/4.
+    stages = dimension.bit_length() - 2
+    held = max(0, size + point) + 1
+    width = wide.width_for(held + (6 * (stages + 1) * dimension).bit_length())
+    guard = wide.BITS * width - held
     rows = wide.shift(polynomial, -point - guard, width, is_rounded=True)
     plan = _plan(dimension, (exponents.reshape(-1) % (2 * dimension)).astype("i8").tobytes(), width)
     if native := kernel.compiled():
@@ -56,7 +57,7 @@ def evaluate(polynomial: Rows, size: int, exponents: NDArray[np.intp], point: in
     else:
         rows = _butterflies(rows, plan)
     values = wide.to_integers(rows.take(plan.places, axis=0)) * plan.signs
-    rounded: NDArray[Any] = (values + (1 << guard - 1)) >> guard
+    rounded: NDArray[Any] = (values + (1 << guard - stages - 1)) >> guard - stages
     return rounded.reshape(2, *exponents.shape)
 
 
@@ -65,7 +66,7 @@ class _Plan:
     blocks: NDArray[np.uint64]
     """For each split in turn: where its block starts, h, and whether w's real part is negative."""
     factors: Rows
-    """For each split, the sizes of w's real and imaginary parts, as fractions of a whole row."""
+    """For each split, the sizes of both parts of w / 2, as fractions of a whole row."""
     places: NDArray[np.intp]
     """The rows that end up with the real parts of the values, and then with the imaginary ones."""
     signs: NDArray[Any]
@@ -85,7 +86,7 @@ def _plan(dimension: int, exponents: bytes, width: int) -> _Plan:
         turns = [divmod(each * span % (2 * dimension), dimension) for each in own]
         for start, angle in dict(zip(starts, (angle for _, angle in turns), strict=True)).items():
             blocks.append((start, span, 2 * angle > dimension))
-            factors += _rotation(dimension, min(angle, dimension - angle), wide.BITS * width)
+            factors += _rotation(dimension, min(angle, dimension - angle), wide.BITS * width - 1)
         starts = [start + span * half for start, (half, _) in zip(starts, turns, strict=True)]
         span //= 2
     return _Plan(
@@ -108,7 +109,8 @@ def _butterflies(rows: Rows, plan: _Plan) -> Rows:
         )
         sign = -1 if is_negative else 1
         for part, product in ((real, sign * re_cos - im_sin), (imaginary, sign * im_cos + re_sin)):
-            part[low], part[high] = part[low] + product, part[low] - product
+            halved = part[low] >> 1
+            part[low], part[high] = halved + product, halved - product
     return wide.of_integers(values, rows.shape[1])
 
 

@@ -16,6 +16,7 @@ from typing import Any
 from .._support import progress
 from .._support.cache import Cache
 from ..compressor import Compressor
+from ..engine.planner import Planner
 from ..errors import UnsupportedError
 from ..plugins.parts import selection_for
 from ..wire import limits
@@ -49,7 +50,7 @@ class _Compressor(Compressor):
     def __init__(self, key: bytes, settings: Settings, warn: Warnings) -> None:
         super().__init__(key, settings.threads)
         self._key = dataclasses.replace(self._key, options=_combined(self._key.options, settings))
-        self._warn = warn
+        self._planner, self._warn = Planner(self._key), warn
         if settings.options.scheme == "lattice" and not self._key.is_post_quantum:
             warn(
                 "a client's key holds Paillier or ElGamal, so it is not post-quantum, whatever "

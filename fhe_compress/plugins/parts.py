@@ -15,7 +15,7 @@ from ..lattice import ntt, residues, sampling
 from ..lattice.residues import Residues
 from ..lattice.samples import Phases, Samples, resolution_for
 from ..rlwe import encryption
-from ..rlwe.encodings import Encoding, RlwePart, SlotValues
+from ..rlwe.encodings import Encoding, RlwePart, SlotValues, are_within
 from ..wire import limits
 from ..wire.key import Key
 
@@ -144,7 +144,7 @@ class Selection:
                 wanted = [index.__index__() for index in asked]  # type: ignore[union-attr]
         except (AttributeError, TypeError):
             raise UnsupportedError("slots must be a count or a sequence of indices") from None
-        if not wanted or min(wanted) < 0 or max(wanted) >= available:
+        if not are_within(wanted, available):
             raise UnsupportedError(f"slots must pick 1 to {available} slots, counted from 0")
         if len(wanted) > available:
             raise UnsupportedError(f"slots names more than the {available} slots that there are")

@@ -115,9 +115,7 @@ class RlwePart:
         if not self.encoding.is_valid(degree):
             raise UnsupportedError(f"{self.encoding} does not fit ring dimension {degree}")
         slots = self.encoding.slot_count(degree)
-        wanted = self.wanted
-        ends = [*wanted[:1], *wanted[-1:]] if isinstance(wanted, range) else wanted
-        if not ends or not 0 <= min(ends) <= max(ends) < slots:
+        if not are_within(self.wanted, slots):
             raise UnsupportedError(f"slots must name at least one slot, from 0 to {slots - 1}")
         if not all(0 <= slot < slots for slot in self.probes.slots):
             raise UnsupportedError(f"a probe must be a slot from 0 to {slots - 1}")
@@ -152,6 +150,12 @@ def indices(slots: Sequence[int]) -> NDArray[np.intp]:
     if isinstance(slots, range):
         return np.arange(slots.start, slots.stop, slots.step)
     return np.array(slots, np.intp)
+
+
+def are_within(wanted: Sequence[int], slots: int) -> bool:
+    """Tells whether there are any of these indices, and all are from 0 to below `slots`."""
+    ends = [*wanted[:1], *wanted[-1:]] if isinstance(wanted, range) else wanted
+    return len(ends) > 0 and 0 <= min(ends) <= max(ends) < slots
 
 
 def are_moduli(moduli: Sequence[int]) -> bool:

@@ -79,8 +79,12 @@ class IntegerSplit(Method[IntegerEncoding]):
     def decode(self, block: Received[IntegerEncoding]) -> list[NDArray[Any]]:
         encoding, widths = block.shape.encoding, self.widths
         plain, dimension = encoding.plaintext_modulus, block.shape.dimension
-        secret = ntt.lift(block.secret, plain)
-        secret_slots = integer_slots.evaluate(secret, encoding, range(dimension))
+        secret_slots = block.remember(
+            (plain, encoding.generator),
+            lambda secret: integer_slots.evaluate(
+                ntt.lift(secret, plain), encoding, range(dimension)
+            ),
+        )
         results = []
         for data, wanted in zip(block.keyless, block.shape.wanted, strict=True):
             body = Reader(data, "response")
@@ -99,8 +103,9 @@ class IntegerSplit(Method[IntegerEncoding]):
             leftovers = (coarse - (rounded << widths.c1)) * 2.0**-widths.c1
             require_clear_of_ties(leftovers, widths.reach(block.secret_class))
             slots = integer_slots.evaluate(ntt.lift(rounded, plain), encoding, wanted)
-            linear = i0.astype(object) + i1.astype(object) * secret_slots[indices(wanted)].astype(
-                object
+            slots = ntt.lift(i0.view(np.int64), plain, more=slots)
+            masks, own = ntt.lift(i1.view(np.int64), plain), secret_slots[indices(wanted)]
+            results.append(
+                corrected(ntt.product(masks, own, plain, more=slots), self.factor, plain)
             )
-            results.append(corrected(linear + slots.astype(object), self.factor, plain))
         return results

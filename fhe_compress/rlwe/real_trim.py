@@ -23,7 +23,7 @@ from ..lattice.wide import Rows
 from ..wire.codec import Reader, Writer
 from . import real_slots
 from .batch import Batch, Received, Shape
-from .encodings import RealEncoding
+from .encodings import RealEncoding, indices
 from .method import CHECK_BITS, Method, MethodCode, since
 from .real_slots import parts_of, period_of, precision_of, stride_of
 from .rounding import SPARE_BITS, Widths
@@ -131,7 +131,7 @@ class RealTrim(Method[RealEncoding]):
                 exact = self.check.decode(body.view(body.remaining), block, at)[:, 0]
                 if not (np.abs(exact - slots[checked]) <= _CHECK_TOLERANCE * self.period).all():
                     raise real_slots.beyond_range()
-            results.append(slots[np.array(shape.wanted[index])])
+            results.append(slots[indices(shape.wanted[index])])
         return results
 
     def _pieces(self, shape: Shape[RealEncoding]) -> list[tuple[int, int]]:

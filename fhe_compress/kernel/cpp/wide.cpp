@@ -100,7 +100,8 @@ void butterflies_of(uint64_t* real, uint64_t* imaginary, size_t span, Width widt
     kCosineNegative ? subtract(im, term, width) : add(im, term, width);
     const auto spread = [&](uint64_t* x, const uint64_t* product) {
       uint64_t sum[kWords], difference[kWords];
-      assign(sum, x, width), assign(difference, x, width);
+      for (size_t at = 0; at < width; ++at)
+        sum[at] = difference[at] = x[at] >> 1 | (at + 1 < width ? x[at + 1] : sign_of(x[at])) << 63;
       add(sum, product, width), subtract(difference, product, width);
       assign(x, kCosineNegative ? difference : sum, width);
       assign(x + gap, kCosineNegative ? sum : difference, width);

@@ -43,9 +43,9 @@ void shift_rows(uint64_t* out, size_t out_width, const uint64_t* rows, size_t wi
 void dot_rows(uint64_t* out, const uint64_t* left, size_t left_width, const uint64_t* right,
               size_t width, size_t count);
 
-// Turns (x, y) into (x + w y, x - w y), for the `span` complex numbers x at `real` and `imaginary`
-// and as many y after them. `factor` has the size of w's real part and then its imaginary part,
-// which is positive, as fractions of 2^(64 width).
+// Turns (x, y) into (x / 2 + w y, x / 2 - w y), for the `span` complex numbers x at `real` and
+// `imaginary` and as many y after them. `factor` has the size of w's real part and then its
+// imaginary part, which is positive, as fractions of 2^(64 width).
 void butterflies(uint64_t* real, uint64_t* imaginary, size_t span, size_t width,
                  const uint64_t* factor, bool is_cosine_negative);
 
