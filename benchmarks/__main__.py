@@ -1,7 +1,17 @@
 import subprocess
 import sys
 
-NAMES = ("workloads", "release", "retrieval", "scaling", "arithmetic", "paper", "peers", "schemes")
+NAMES = (
+    "workloads",
+    "speed",
+    "release",
+    "retrieval",
+    "scaling",
+    "arithmetic",
+    "paper",
+    "peers",
+    "schemes",
+)
 
 # A process each, so that one's memory and threads do not weigh on the next.
 for name in sys.argv[1:] or NAMES:

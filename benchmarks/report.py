@@ -51,13 +51,15 @@ def machine() -> str:
 def publish(
     page: str, name: str, header: Sequence[str], rows: Iterable[Sequence[Any]], note: str = ""
 ) -> None:
-    """Replaces the table between a page's two marks of that name."""
+    """Replaces the table between a page's two marks of that name, which a new one adds."""
     cells = [[f"{cell:,}" if isinstance(cell, int) else cell for cell in row] for row in rows]
     lines = [f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *cells)]
     text = "\n".join(lines) + (f"\n\n{note}" if note else "")
     print(text, end="\n\n", flush=True)
     path, start, end = ROOT / page, f"<!-- {name} -->", f"<!-- /{name} -->"
-    before, _, rest = path.read_text().partition(start)
+    before, found, rest = path.read_text().partition(start)
+    if not found:
+        before, rest = f"{before}\n", f"{end}\n"
     path.write_text(f"{before}{start}\n\n{text}\n\n{rest[rest.index(end) :]}")
 
 

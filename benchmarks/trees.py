@@ -1,4 +1,4 @@
-"""This tree and the release of format version 1, each in a process of its own."""
+"""This tree and a release, by default that of format version 1, each in a process of its own."""
 
 import contextlib
 import json
@@ -35,8 +35,8 @@ def worker(tree: Path | str = ROOT) -> Iterator[Worker]:
 
 
 @contextlib.contextmanager
-def ours_and_release() -> Iterator[tuple[Worker, Worker]]:
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+def ours_and_release(commit: str = RELEASE) -> Iterator[tuple[Worker, Worker]]:
+    archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         with worker() as ours, worker(folder) as release:

@@ -40,14 +40,14 @@ def demonstration(library, index, *arguments):
     return case.secret, case.compute, case.slots, case.agrees
 
 
-def bare(count):
-    """Values of the size of Concrete's 4-bit outputs."""
+def bare(count, dimension=2048, bits=5):
+    """By default, values of the size of Concrete's 4-bit outputs."""
     random = np.random.default_rng(0)
-    secret = random.integers(0, 2, 2048, dtype=np.uint64)
-    masks = random.integers(0, 2**64, (count, 2048), dtype=np.uint64)
-    messages = random.integers(0, 32, count, dtype=np.uint64)
-    batch = fc.LweBatch(masks, masks @ secret + (messages << np.uint64(59)))
-    secrets = (fc.LweSecret(secret, 2**64, 32),)
+    secret = random.integers(0, 2, dimension, dtype=np.uint64)
+    masks = random.integers(0, 2**64, (count, dimension), dtype=np.uint64)
+    messages = random.integers(0, 1 << bits, count, dtype=np.uint64)
+    batch = fc.LweBatch(masks, masks @ secret + (messages << np.uint64(64 - bits)))
+    secrets = (fc.LweSecret(secret, 2**64, 1 << bits),)
     return secrets, lambda: batch, None, lambda values, _: np.array_equal(values, messages)
 
 
@@ -65,9 +65,78 @@ def ckks(count):
     return (context,), encrypted.square, None, agrees
 
 
+def tensor(count):
+    import tenseal as ts
+
+    (context,), *_ = ckks(1)
+    values = np.random.default_rng(0).normal(size=count)
+    encrypted = ts.ckks_tensor(context, values)
+
+    def agrees(found, _):
+        return np.allclose(found.tolist(), np.square(values), rtol=0, atol=1e-3)
+
+    return (context,), encrypted.square, None, agrees
+
+
+def is_square(found, values):
+    return np.allclose(found, np.square(values), rtol=0, atol=0.1)
+
+
+def tenseal_square(scheme, count):
+    """As the others, with a function for the library's own round trip that returns its bytes."""
+    import tenseal as ts
+
+    is_ckks, values = scheme == "ckks", [index % 16 for index in range(count)]
+    context = ckks(1)[0][0] if is_ckks else ts.context(ts.SCHEME_TYPE.BFV, 8192, 1032193)
+    encrypted = getattr(ts, f"{scheme}_vector")(context, values)
+
+    def round_trip(result):
+        data = result.serialize()
+        getattr(ts, f"{scheme}_vector_from")(context, data).decrypt()
+        return len(data)
+
+    def agrees(found, _):
+        return is_square(found, values)
+
+    return (context,), lambda: encrypted * encrypted, None, agrees, round_trip
+
+
+def openfhe_square(scheme, count):
+    import openfhe as fhe
+
+    is_ckks, values = scheme == "ckks", [index % 16 for index in range(count)]
+    parameters = fhe.CCParamsCKKSRNS() if is_ckks else fhe.CCParamsBFVRNS()
+    parameters.SetMultiplicativeDepth(1)
+    parameters.SetScalingModSize(40) if is_ckks else parameters.SetPlaintextModulus(65537)
+    context = fhe.GenCryptoContext(parameters)
+    for feature in (fhe.PKE, fhe.KEYSWITCH, fhe.LEVELEDSHE):
+        context.Enable(feature)
+    keys = context.KeyGen()
+    context.EvalMultKeyGen(keys.secretKey)
+    encode = context.MakeCKKSPackedPlaintext if is_ckks else context.MakePackedPlaintext
+    encrypted = context.Encrypt(keys.publicKey, encode(values))
+
+    def round_trip(result):
+        data = fhe.Serialize(result, fhe.BINARY)
+        plain = context.Decrypt(keys.secretKey, fhe.DeserializeCiphertextString(data, fhe.BINARY))
+        plain.SetLength(count)
+        plain.GetRealPackedValue() if is_ckks else plain.GetPackedValue()
+        return len(data)
+
+    def agrees(found, _):
+        return is_square(found, values)
+
+    secret = context, keys.secretKey
+    return secret, lambda: context.EvalMult(encrypted, encrypted), count, agrees, round_trip
+
+
 class Session:
     def prepare(self, name, *arguments):
-        self.secret, self._compute, self.slots, self.agrees = globals()[name](*arguments)
+        self.secret, self._compute, self.slots, self.agrees, *rest = globals()[name](*arguments)
+        self._round_trip = rest[0] if rest else None
+
+    def round_trip(self):
+        return self._round_trip(self.result)
 
     def compute(self):
         self.result = self._compute()
@@ -77,8 +146,8 @@ class Session:
         self.key = self.client.compression_key()
         return len(self.key)
 
-    def load_key(self):
-        self.compressor = fc.Compressor(self.key, THREADS)
+    def load_key(self, threads=THREADS):
+        self.compressor = fc.Compressor(self.key, threads)
 
     def compress(self):
         self.response = self.compressor.compress(self.result, self.slots)

@@ -5,8 +5,6 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
-from tqdm import tqdm
-
 T = TypeVar("T")
 
 _ITEMS_PER_REPORT = 4096  # so many quick steps take far longer than the report itself
@@ -18,6 +16,8 @@ def bar(title: str, unit: str = "samples") -> Iterator[Callable[[int, int], None
     if not (sys.stderr and sys.stderr.isatty()):
         yield None
         return
+    from tqdm import tqdm  # which takes a while to import
+
     with tqdm(desc=title, delay=1, leave=False, unit=f" {unit}") as meter:
 
         def report(done: int, total: int) -> None:

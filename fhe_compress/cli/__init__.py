@@ -1,11 +1,25 @@
 """The `fhe-compress` command."""
 
+import importlib
+from collections import UserDict
 from typing import Any
 
 import click
 
 from ..errors import FheCompressError
-from . import demo, doctor, inspect, kept, pir, run, tune
+
+# Each command's module, in which it has its own name.
+_MODULES = {name: name for name in ("run", "tune", "kept", "inspect", "doctor", "demo", "pir")}
+
+
+class _Commands(UserDict[str, Any]):
+    """Imports a command when it is asked for, so that `run` hands over without loading the rest."""
+
+    def __getitem__(self, name: str) -> Any:
+        found = self.data[name]
+        if isinstance(found, str):
+            return getattr(importlib.import_module(f".{found}", __name__), name)
+        return found
 
 
 class _Main(click.Group):
@@ -19,7 +33,9 @@ class _Main(click.Group):
 
 
 @click.group(
-    cls=_Main, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+    cls=_Main,
+    commands=_Commands(_MODULES),
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(
     package_name="fhe-compress", prog_name="fhe-compress", message="%(prog)s %(version)s"
@@ -32,7 +48,3 @@ def main() -> None:
       fhe-compress run --role client -- python client.py
       fhe-compress run --role server -- python server.py
     """
-
-
-for _command in (run.run, tune.tune, kept.kept, inspect.inspect, doctor.doctor, demo.demo, pir.pir):
-    main.add_command(_command)

@@ -80,7 +80,8 @@ def _plan(dimension: int, exponents: bytes, width: int) -> _Plan:
     """
     given = np.frombuffer(exponents, np.int64).tolist()
     own = [each if each % 4 == 1 else 2 * dimension - each for each in given]
-    blocks, factors, starts, span = [], [], [0] * len(own), dimension // 4
+    factors: list[int] = []
+    blocks, starts, span = [], [0] * len(own), dimension // 4
     while span:
         # A root's power z^h is w or -w, where w is the one with an angle below pi.
         turns = [divmod(each * span % (2 * dimension), dimension) for each in own]

@@ -7,11 +7,9 @@ import sys
 from functools import partial
 from typing import Any
 
-import wrapt
-
 from ..errors import FheCompressError, UnsupportedError
 from ..plugins import registry
-from ..plugins.library import Library
+from .importing import ImportHooks
 from .launch import Launch
 from .ledger import Ledger
 from .log import log
@@ -25,6 +23,9 @@ class _Installation:
         self._patches, self._ledger = Patches(), Ledger()
         self._launch = Launch(settings, self._patches, self._ledger)
         self._environment: dict[str, str | None] = {}
+        self._imports = ImportHooks(
+            {module: partial(self._hook, names) for module, names in registry.modules().items()}
+        )
         self._logging = log.level, log.propagate
         self._handler = logging.StreamHandler(sys.stderr)
 
@@ -37,13 +38,10 @@ class _Installation:
             log.setLevel(logging.INFO)
             log.propagate = False
             atexit.register(self._report)
-        for library, adapter in registry.libraries().values():
-            if hasattr(adapter, "hook"):
-                wrapt.register_post_import_hook(
-                    partial(self._hook, library, adapter), library.module
-                )
+        self._imports.start()
 
     def undo(self) -> None:
+        self._imports.stop()
         self._patches.undo()
         if self._settings.verbose:
             atexit.unregister(self._report)
@@ -59,16 +57,17 @@ class _Installation:
         for line in self._ledger.lines():
             log.info("fhe-compress: %s", line)
 
-    def _hook(self, library: Library, adapter: Any, module: Any) -> None:
-        if not self._patches.active:  # wrapt cannot forget a hook that is still waiting
-            return
+    def _hook(self, names: list[str], module: Any) -> None:
         try:
-            library.require_supported()
-            adapter.hook(self._launch, module)
+            for name in names:
+                adapter: Any = registry.load(name)
+                if hasattr(adapter, "hook"):
+                    adapter.library.require_supported()
+                    adapter.hook(self._launch, module)
         except Exception as error:
             kind = type(error) if isinstance(error, FheCompressError) else UnsupportedError
-            log.error("fhe-compress cannot hook %s: %s", library.module, error)
-            raise kind(f"cannot hook {library.module}: {error}") from error
+            log.error("fhe-compress cannot hook %s: %s", module.__name__, error)
+            raise kind(f"cannot hook {module.__name__}: {error}") from error
 
 
 _current: _Installation | None = None

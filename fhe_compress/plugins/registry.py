@@ -1,14 +1,24 @@
 """Finding adapters among the installed entry points."""
 
+from __future__ import annotations
+
+import sys
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..errors import UnsupportedError
-from .library import Library
-from .parts import Adapter, Keyholder
+
+if TYPE_CHECKING:  # these bring NumPy, which `run` has no use for
+    from .library import Library
+    from .parts import Adapter, Keyholder
 
 GROUP = "fhe_compress.adapters"
+
+# For each of our own adapters, the module whose objects it takes. Until that has been imported, the
+# adapter has nothing to do and is not loaded. Another's adapter must be loaded to learn its module.
+_OWN_LIBRARIES = {"concrete": "concrete.fhe", "openfhe": "openfhe", "tenseal": "tenseal"}
+_OWN_MODULES = _OWN_LIBRARIES | dict.fromkeys(("lwe", "rlwe"), "fhe_compress.plugins.bare")
 
 
 @cache
@@ -39,10 +49,22 @@ def libraries() -> dict[str, tuple[Library, Any]]:
     return {name: (a.library, a) for name, a in adapters.items() if hasattr(a, "library")}
 
 
+def modules() -> dict[str, list[str]]:
+    """Returns the module of each library, with the names of the adapters that stand for it."""
+    found: dict[str, list[str]] = {}
+    for name in names():
+        library = None if name in _OWN_MODULES else getattr(load(name), "library", None)
+        if module := library.module if library else _OWN_LIBRARIES.get(name):
+            found.setdefault(module, []).append(name)
+    return found
+
+
 def open_secret(secret: tuple[Any, ...]) -> tuple[str, Keyholder]:
     """The adapter that knows these objects, by name, and its client side."""
     broken = ""
     for name in names():
+        if name in _OWN_MODULES and _OWN_MODULES[name] not in sys.modules:
+            continue
         try:
             adapter = load(name)
         except UnsupportedError as error:  # one broken plugin must not take the others down

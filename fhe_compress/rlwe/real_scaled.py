@@ -320,4 +320,4 @@ def _is_fine(dimension: int, encoding: RealEncoding) -> NDArray[np.bool_]:
 def _order(dimension: int, encoding: RealEncoding) -> NDArray[np.intp]:
     """Returns where each coefficient of f0 is sent. The fine ones come first."""
     is_fine = _is_fine(dimension, encoding)
-    return np.where(is_fine, is_fine.cumsum(), is_fine.sum() + (~is_fine).cumsum()) - 1
+    return np.where(is_fine, is_fine.cumsum() - 1, is_fine.sum() + (~is_fine).cumsum() - 1)

@@ -7,6 +7,7 @@ import pytest
 
 import fhe_compress as fc
 from fhe_compress import pir
+from fhe_compress.plugins import registry
 from support.lwe import Instance, phe_key
 from support.sessions import Session
 
@@ -139,6 +140,22 @@ def test_secrets_stay_out_of_reprs_and_pickles(session):
     assert not [number for number in hidden if str(abs(int(number))) in shown]
     with pytest.raises(TypeError, match="secret"):
         pickle.dumps(session.client)
+
+
+def test_each_librarys_module_is_known_without_loading_its_adapter():
+    loaded = {library.module: [name] for name, (library, _) in registry.libraries().items()}
+    assert registry.modules() == loaded
+
+
+def test_a_process_loads_only_what_it_uses():
+    code = (
+        "import sys; from fhe_compress import cli; cli.main.commands['run']; "
+        "assert 'numpy' not in sys.modules; "
+        "import tenseal as ts, fhe_compress as fc; "
+        "fc.Client(ts.context(ts.SCHEME_TYPE.BFV, 4096, 65537), scheme='trim').compression_key(); "
+        "assert not {'fhe_compress_openfhe', 'fhe_compress_concrete'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_importing_the_package_and_its_adapters_imports_no_library():

@@ -1,0 +1,44 @@
+import importlib
+import importlib.machinery
+import importlib.util
+import sys
+
+import pytest
+
+from fhe_compress.launcher.importing import ImportHooks
+
+
+@pytest.fixture
+def hooked(tmp_path, monkeypatch):
+    """Starts hooks on a module named `awaited`, and takes all away afterwards."""
+    (tmp_path / "awaited.py").write_text("value = 7")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "meta_path", list(sys.meta_path))
+
+    def start(hook):
+        hooks = ImportHooks({"awaited": hook})
+        hooks.start()
+        return hooks
+
+    yield start
+    sys.modules.pop("awaited", None)
+
+
+def test_a_hook_runs_once_after_the_import_and_not_for_a_mere_search(hooked):
+    seen = []
+    hooked(lambda module: seen.append(module.value))
+    assert importlib.util.find_spec("awaited") and not seen
+    module = importlib.reload(importlib.import_module("awaited"))
+    assert seen == [7]
+    assert isinstance(module.__spec__.loader, importlib.machinery.SourceFileLoader)
+    hooked(lambda module: seen.append(module.value + 1))
+    assert seen == [7, 8]
+
+
+def test_a_failing_hook_fails_every_import_until_it_is_stopped(hooked):
+    hooks = hooked(lambda module: module.missing)
+    for _ in range(2):
+        with pytest.raises(AttributeError):
+            importlib.import_module("awaited")
+    hooks.stop()
+    assert importlib.import_module("awaited").value == 7
