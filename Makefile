@@ -13,7 +13,7 @@ INSTALL := $(UV) pip install --quiet --config-settings-package \
 PINNED := $(INSTALL) --constraint constraints.txt
 
 .PHONY: demo test test-newest test-oldest lint docs notebooks bench fuzz programs sanitize \
-	dist-check compat-check environments clean
+	cross-check dist-check compat-check environments clean
 
 # Concrete takes gigabytes, so it joins the demonstration only once `make test` has installed it.
 demo: $(MAIN)/python
@@ -58,6 +58,9 @@ programs: environments
 
 sanitize: environments
 	$(MAIN)/python tools/kernel_builds.py
+
+cross-check: environments
+	$(MAIN)/python tools/cross_check.py
 
 dist-check: $(UV)
 	$(PYTHON) tools/dist_check.py $(UV)

@@ -2,10 +2,10 @@
 
 import contextlib
 import json
+import os
 import statistics
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -34,13 +34,34 @@ def worker(tree: Path | str = ROOT) -> Iterator[Worker]:
         yield Worker(own)
 
 
+def checkout(commit: str) -> Path:
+    """Returns a release's tree with its own kernel, which is built the first time."""
+    tree, tools = ROOT / "build" / "releases" / commit, Path(sys.executable).parent
+    if not any(tree.glob("fhe_compress/kernel/_native*.so")):
+        tree.mkdir(parents=True, exist_ok=True)
+        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", tree], input=archive, check=True)
+        environment = os.environ | {"PATH": f"{tools}{os.pathsep}{os.environ['PATH']}"}
+        options = "-DCMAKE_BUILD_TYPE=Release", f"-DPython_EXECUTABLE={sys.executable}"
+        for arguments in (
+            ["-B", "build", "-G", "Ninja", *options],
+            ["--build", "build"],
+            ["--install", "build", "--prefix", tree],
+        ):
+            subprocess.run(
+                ["cmake", *arguments],
+                cwd=tree,
+                env=environment,
+                check=True,
+                stdout=subprocess.DEVNULL,
+            )
+    return tree
+
+
 @contextlib.contextmanager
 def ours_and_release(commit: str = RELEASE) -> Iterator[tuple[Worker, Worker]]:
-    archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
-    with tempfile.TemporaryDirectory() as folder:
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        with worker() as ours, worker(folder) as release:
-            yield ours, release
+    with worker() as ours, worker(checkout(commit)) as release:
+        yield ours, release
 
 
 def race(rounds: int, workers: Sequence[Worker], *request: Any) -> list[float]:

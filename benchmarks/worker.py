@@ -17,7 +17,7 @@ THREADS = 2
 
 
 def load_tree(root):
-    """Both trees get the installed kernel, whose Paillier arithmetic is the same in each."""
+    """A tree that holds no kernel of its own gets the installed one."""
     kernel = importlib.util.find_spec("fhe_compress.kernel._native")
     for name in [name for name in sys.modules if name.startswith("fhe_compress")]:
         if name != kernel.name:

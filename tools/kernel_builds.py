@@ -21,7 +21,7 @@ import importlib.util, sys, pytest
 spec = importlib.util.spec_from_file_location("fhe_compress.kernel._native", sys.argv[1])
 sys.modules[spec.name] = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(sys.modules[spec.name])
-files = [f"tests/kernel/test_{name}.py" for name in ("arithmetic", "packer", "residues")]
+files = [f"tests/kernel/test_{name}.py" for name in ("arithmetic", "packer", "residues", "wide")]
 sys.exit(pytest.main(["-q", "-s", *files, "-k", sys.argv[2]]))
 """
 

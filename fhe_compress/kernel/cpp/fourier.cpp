@@ -59,8 +59,8 @@ void convolve(uint64_t* out, size_t width, const Spectra& integers, const Spectr
               size_t places) {
   const FourierTables& fourier = integers.fourier;
   const size_t dimension = fourier.dimension;
-  Buffer<double> sums(dimension);
-  Buffer<uint64_t> rounded;
+  Aligned<double> sums(dimension);
+  Aligned<uint64_t> rounded;
   std::fill_n(out, dimension * width, 0);
   for (size_t place = 0; place < places; ++place) {
     fourier.path.dot(sums.data(), integers.values.data(), &fractions.values[place * dimension],

@@ -25,7 +25,7 @@ struct LineAligned {
   bool operator!=(const LineAligned&) const { return false; }
 };
 template <class T>
-using Buffer = std::vector<T, LineAligned<T>>;
+using Aligned = std::vector<T, LineAligned<T>>;
 
 class FourierTables : public Fourier {
  public:
@@ -36,7 +36,7 @@ class FourierTables : public Fourier {
   const VectorPath& path;
 
  private:
-  Buffer<double> factors_, lane_factors_;
+  Aligned<double> factors_, lane_factors_;
 };
 
 // The spectra of a polynomial's balanced limbs. Those of an integer polynomial go up from its
@@ -49,7 +49,7 @@ struct Spectra {
   const size_t count;
   const unsigned limb_bits;
   const bool is_integer;
-  Buffer<double> values;
+  Aligned<double> values;
 };
 
 // Writes the first `places` places of a product modulo 1, as rows of `width` words.

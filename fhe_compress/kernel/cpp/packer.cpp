@@ -145,8 +145,8 @@ class Packer::Worker {
   const Samples& samples_;
   uint64_t* const bodies_;
   Team& team_;
-  Buffer<double> digits_, product_;
-  Buffer<uint64_t> stack_, moved_, switched_, body_;
+  Aligned<double> digits_, product_;
+  Aligned<uint64_t> stack_, moved_, switched_, body_;
 };
 
 Packer::Packer(const VectorPath& path, size_t dimension, Gadget gadget, const uint64_t* keys,
@@ -162,8 +162,8 @@ Packer::Packer(const VectorPath& path, size_t dimension, Gadget gadget, const ui
     automorphisms_.push_back(spectra_of(keys + key * gadget.digits * 2 * dimension, gadget.digits));
 }
 
-Buffer<double> Packer::spectra_of(const uint64_t* keys, size_t terms) const {
-  Buffer<double> spectra(2 * gadget_.limbs * terms * dimension), limbs(gadget_.limbs * dimension);
+Aligned<double> Packer::spectra_of(const uint64_t* keys, size_t terms) const {
+  Aligned<double> spectra(2 * gadget_.limbs * terms * dimension), limbs(gadget_.limbs * dimension);
   for (size_t polynomial = 0; polynomial < 2 * terms; ++polynomial) {
     path_.decompose(limbs.data(), keys + polynomial * dimension, dimension, gadget_.limbs,
                     gadget_.limb_bits);
@@ -182,7 +182,7 @@ void Packer::pack(uint64_t* mask, uint64_t* bodies, const Samples& samples, Team
   size_t depth = 0;
   while (size_t{2} << depth <= std::min(kSubtrees, samples.count)) ++depth;
   const size_t subtrees = size_t{1} << depth;
-  Buffer<uint64_t> masks(subtrees * dimension);
+  Aligned<uint64_t> masks(subtrees * dimension);
   team.run(subtrees, [&](size_t first) {
     Worker(*this, samples, bodies, team).pack(&masks[first * dimension], first, depth);
   });

@@ -46,15 +46,15 @@ class Packer {
  private:
   class Worker;
 
-  Buffer<double> spectra_of(const uint64_t* keys, size_t terms) const;
+  Aligned<double> spectra_of(const uint64_t* keys, size_t terms) const;
 
   const VectorPath& path_;
   const Gadget gadget_;
   const std::vector<Level> levels_;
   const FourierTables fourier_;
   // For the mask's limbs and then the body's, a spectrum for each term.
-  Buffer<double> switching_;
-  std::vector<Buffer<double>> automorphisms_;
+  Aligned<double> switching_;
+  std::vector<Aligned<double>> automorphisms_;
 };
 
 }  // namespace kernel
