@@ -106,7 +106,7 @@ class Planner:
 
     def __init__(self, key: Key) -> None:
         self._key, self._public = key, PublicKey(key.paillier_modulus, key.options.degree)
-        self._recent: Cache[_RingOption] = Cache(_MOST_REMEMBERED, lambda _: 1)
+        self._recent: Cache[Any] = Cache(_MOST_REMEMBERED, lambda _: 1)
 
     def choose(self, result: Result, threads: int = 1) -> list[Choice]:
         """Returns a way to send each block. Its samples will be made on so many threads.
@@ -140,8 +140,14 @@ class Planner:
     def _for_samples(self, part: LwePart, entry: Entry, effort: float) -> Choice:
         samples = part.rows(entry.secret_class.dimension, self._key.options.exact)
         _require_count(samples.count)
-        every = payloads(samples, entry, self._public)
-        return self._pick((Choice(part.secret, entry, samples, each) for each in every), effort)
+
+        def best() -> Payload | None:
+            every = payloads(samples, entry, self._public)
+            options = (Choice(part.secret, entry, samples, each) for each in every)
+            return self._pick(options, effort).payload
+
+        name = part.secret, effort, samples.count, samples.modulus, samples.resolution
+        return Choice(part.secret, entry, samples, self._recent.get(name, best))
 
     def _for_rings(
         self, parts: Sequence[RlwePart], entry: Entry, effort: float, threads: int

@@ -6,6 +6,7 @@ those with j < i are whole numbers. Limbs are so short that an FFT in doubles gi
 exactly. The words therefore never depend on the machine, even where low places are left out.
 """
 
+import math
 from functools import lru_cache
 from typing import Any
 
@@ -23,12 +24,17 @@ _LEAST_NATIVE_DIMENSION = 32  # two pairs of the widest vectors
 
 
 @lru_cache(maxsize=256)
-def limb_bits_for(dimension: int, integer_bits: int) -> int:
-    """Returns the widest limbs with exact places, for integers of so many bits with their sign."""
+def limb_bits_for(dimension: int, integer_bits: int, is_mask: bool = False) -> int:
+    """Returns the widest limbs with exact places, for integers of so many bits with their sign.
+
+    If the fractions are a ciphertext's mask, their limbs are uniform. A place then grows as the
+    root of its number of terms, and is counted at 8 deviations.
+    """
 
     def is_exact(limb_bits: int) -> bool:
         terms = dimension * ceil_div(integer_bits, limb_bits)
-        return terms << min(integer_bits, limb_bits) + limb_bits - 2 <= 1 << _EXACT_BITS
+        growth = min(terms, math.isqrt(8**2 * terms // 3)) if is_mask else terms
+        return growth << min(integer_bits, limb_bits) + limb_bits - 2 <= 1 << _EXACT_BITS
 
     return next(filter(is_exact, range(_EXACT_BITS, 0, -1)))
 

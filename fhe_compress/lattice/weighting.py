@@ -22,7 +22,7 @@ class WeightVector:
     """
 
     def __init__(self, weights: Rows, weight_bits: int, own_bits: int | None = None) -> None:
-        limb_bits = products.limb_bits_for(len(weights), weight_bits + 1)
+        limb_bits = products.limb_bits_for(len(weights), weight_bits + 1, is_mask=True)
         count = ceil_div((own_bits or weight_bits) + 1, limb_bits)
         self.rows, self.spectra = weights, products.Spectra(weights, count, limb_bits, True)
         self.nbytes = weights.nbytes + self.spectra.nbytes
@@ -37,7 +37,7 @@ class Weigher:
     def __init__(self, c0: Torus, c1: Torus, weight_bits: int, error_bits: int) -> None:
         """The ciphertext has `precision_for` these sizes."""
         dimension = len(c0.rows)
-        limb_bits = products.limb_bits_for(dimension, weight_bits + 1)
+        limb_bits = products.limb_bits_for(dimension, weight_bits + 1, is_mask=True)
         count = ceil_div(weight_bits + 1, limb_bits)
         # What is left out has N terms for each limb of the weights, and grows as the root of their
         # number. A term is a product of two uniform factors, whose deviation is 1/12 of their span.

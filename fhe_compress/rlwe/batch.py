@@ -1,9 +1,7 @@
 """Ciphertexts that travel in one block, and the LWE samples that can be drawn from them."""
 
-import functools
 import itertools
 import math
-import operator
 import threading
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -38,8 +36,8 @@ _BUILDING_ERROR_BITS = 6
 # The planner counts a transform for each so many bits of the weights, of which so many points are
 # priced as one Paillier product. That errs on the dear side, so a key is used only where it pays.
 _WEIGHED_BITS, _FFT_POINTS = 16, 400
-# A thread makes so many samples at a time. They then share their ciphertext and weights, as a rule.
-_SAMPLES_PER_TASK = 32
+# A thread makes so many samples at a time, which take far longer than handing them over.
+_SAMPLES_PER_TASK = 16
 _MOST_REMEMBERED = 8  # an application has few shapes of result, and each takes one or two
 
 
@@ -167,7 +165,7 @@ class Batch(Generic[E]):
 
         return self.latest("torus", (index, multiplier, precision), make)
 
-    def weigher(self, index: int, multiplier: int, weight_bits: int, resolution: int) -> Weigher:
+    def weigher(self, multiplier: int, weight_bits: int, resolution: int, index: int) -> Weigher:
         """Makes samples whose phases are multiplier * <weights, c0 + c1*s> / Q."""
 
         def make() -> Weigher:
@@ -185,22 +183,6 @@ class Batch(Generic[E]):
         """Of one weighted sample: the transforms of its weights, and one back."""
         return (ceil_div(weight_bits + 1, _WEIGHED_BITS) + 1) * self.shape.dimension // _FFT_POINTS
 
-    def weighted_sums(
-        self,
-        multiplier: int,
-        weight_bits: int,
-        resolution: int,
-        weights: Callable[[int], Iterable[WeightVector]],
-    ) -> list[Sample]:
-        """Samples that each sum over all the ciphertexts. `weights` gives one ciphertext's."""
-
-        def terms(index: int) -> NDArray[np.uint64]:
-            weigher = self.weigher(index, multiplier, weight_bits, resolution)
-            return np.array([weigher.sample(vector) for vector in weights(index)])
-
-        every = ordered_map(terms, range(len(self.shape.wanted)), self.threads)
-        return list(functools.reduce(operator.iadd, every))
-
     def samples(
         self,
         count: int,
@@ -208,22 +190,59 @@ class Batch(Generic[E]):
         sample: Callable[[int], Sample],
         modulus: int = WORD,
         cost: int = 0,
+        together: int = 1,
     ) -> Samples:
-        """Returns samples that are made on the batch's threads. `cost` is that of making one."""
+        """Returns samples that are made on the batch's threads.
+
+        `cost` is that of making one. Each run of `together` shares work, so one thread makes it.
+        """
+        step = together * ceil_div(_SAMPLES_PER_TASK, together)
 
         def read(start: int, stop: int) -> tuple[Residues, Residues]:
             masks = np.empty((stop - start, self.shape.dimension), np.uint64)
             bodies = np.empty(stop - start, np.uint64)
 
             def fill(first: int) -> None:
-                for at in range(first, min(first + _SAMPLES_PER_TASK, len(bodies))):
-                    made = sample(start + at)
-                    masks[at], bodies[at] = made[:-1], made[-1]
+                for at in range(max(first, start), min(first + step, stop)):
+                    made = sample(at)
+                    masks[at - start], bodies[at - start] = made[:-1], made[-1]
 
-            list(ordered_map(fill, range(0, len(bodies), _SAMPLES_PER_TASK), self.threads))
+            list(ordered_map(fill, range(start - start % step, stop, step), self.threads))
             return masks, bodies
 
         return Samples(count, modulus, resolution, read, count * cost)
+
+
+class WeightedSums:
+    """Samples that each sum over all the ciphertexts of a batch. Threads may share it."""
+
+    def __init__(
+        self,
+        batch: Batch[Any],
+        weigher: Callable[[int], Weigher],
+        weights: Callable[[int], Iterable[WeightVector]],
+    ) -> None:
+        """Both functions take a ciphertext's index. `weights` gives a vector for each sample."""
+        self._weigher, self._weights, self._threads = weigher, weights, batch.threads
+        self._is_added = np.zeros(len(batch.shape.wanted), bool)
+        self._total = np.zeros(1, np.uint64)
+        self._lock, self._finishing = threading.Lock(), threading.Lock()
+
+    def add(self, index: int) -> None:
+        """Takes in a ciphertext ahead of time, which is cheapest while its weigher is at hand."""
+        if not self._is_added[index]:
+            weigher = self._weigher(index)
+            terms = np.array([weigher.sample(vector) for vector in self._weights(index)])
+            with self._lock:
+                if not self._is_added[index]:
+                    self._total = self._total + terms
+                    self._is_added[index] = True
+
+    def sample(self, at: int) -> Sample:
+        with self._finishing:
+            list(ordered_map(self.add, np.flatnonzero(~self._is_added).tolist(), self._threads))
+        total: Sample = self._total[at]
+        return total
 
 
 def extract(c0: Residues, c1: Residues, index: int, modulus: int = WORD) -> Sample:

@@ -21,7 +21,7 @@ from ..lattice import ntt, residues, wide
 from ..lattice.samples import FINEST_RESOLUTION, Samples
 from ..lattice.weighting import WeightVector
 from ..wire.codec import Reader, Writer
-from .batch import Batch, Received, Sample, Shape
+from .batch import Batch, Received, Sample, Shape, WeightedSums
 from .encodings import IntegerEncoding
 from .integer_slots import corrected, read_factor
 from .method import CHECK_BITS, Method, MethodCode
@@ -80,35 +80,35 @@ class Gadget(Method[IntegerEncoding]):
         )
         sizes = self._weight_bits(plain), _resolution(plain)
 
-        def slot_weights(value: int) -> list[WeightVector]:
-            exponent = ntt.slot_exponents(dimension, shape.encoding.generator)[
-                shape.places[value][1]
-            ]
+        def slot_weights(slot: int) -> list[WeightVector]:
+            exponent = ntt.slot_exponents(dimension, shape.encoding.generator)[slot]
             angles = exponent * np.arange(dimension) & (2 * dimension - 1)
             return self._decompose(ntt.transform(dimension, plain).powers[angles], plain)
 
         @once
-        def checks() -> list[Sample]:
-            mixes = [shape.split(_mix(shape, check)) for check in range(_checks(plain))]
+        def mixes() -> list[list[NDArray[Any]]]:
+            return [shape.split(_mix(shape, check)) for check in range(_checks(plain))]
 
-            def weights(index: int) -> Iterator[WeightVector]:
-                for mix in mixes:
-                    summed = _sum_weights(shape, shape.wanted[index], mix[index])
-                    yield from self._decompose(summed, plain)
+        def summed(index: int) -> Iterator[WeightVector]:
+            for mix in mixes():
+                weights = _sum_weights(shape, shape.wanted[index], mix[index])
+                yield from self._decompose(weights, plain)
 
-            return batch.weighted_sums(multiplier, *sizes, weights)
+        weigher = partial(batch.weigher, multiplier, *sizes)
+        checks = WeightedSums(batch, weigher, summed)
 
         def sample(at: int) -> Sample:
             value, digit = divmod(at, self.digits)
             if value >= shape.count:
-                return checks()[at - shape.count * self.digits]
-            weigher = batch.weigher(shape.places[value][0], multiplier, *sizes)
-            weights = batch.latest("digits", (self, value), partial(slot_weights, value))
-            return weigher.sample(weights[digit])
+                return checks.sample(at - shape.count * self.digits)
+            index, slot = shape.places[value]
+            if not digit and slot == shape.wanted[index][0]:
+                checks.add(index)
+            weights = batch.latest("digits", (self, slot), partial(slot_weights, slot))
+            return weigher(index).sample(weights[digit])
 
-        return batch.samples(
-            self.sample_count(shape), _resolution(plain), sample, cost=batch.weighing_cost(sizes[0])
-        )
+        count, cost = self.sample_count(shape), batch.weighing_cost(sizes[0])
+        return batch.samples(count, _resolution(plain), sample, cost=cost, together=self.digits)
 
     def decode(self, block: Received[IntegerEncoding]) -> list[NDArray[Any]]:
         shape, plain = block.shape, block.shape.encoding.plaintext_modulus

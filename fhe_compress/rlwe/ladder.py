@@ -24,7 +24,7 @@ from ..lattice.weighting import WeightVector
 from ..wire import frame
 from ..wire.codec import Reader, Writer
 from . import ladder_design, real_slots
-from .batch import Batch, Received, Sample, Shape
+from .batch import Batch, Received, Sample, Shape, WeightedSums
 from .encodings import RealEncoding
 from .ladder_design import Design
 from .ladder_weights import Weights
@@ -78,32 +78,34 @@ class Ladder(Method[RealEncoding]):
         weight_bits = math.ceil(Fraction(levels[-1]) * period * summed).bit_length() + 1
         weights = Weights(shape, period, weight_bits)
 
-        def rung_weights(number: int) -> list[WeightVector]:
-            return weights.of_sums([(*numbers()[number][1:], tuple(levels))], "rung dither", number)
-
         @once
-        def checks() -> list[Sample]:
-            mixes = np.array([self._mix(shape, check) for check in range(self.design.checks)])
-            owners = [number[0] for number in numbers()]
+        def mixes() -> NDArray[np.float64]:
+            return np.array([self._mix(shape, check) for check in range(self.design.checks)])
 
-            def summed(index: int) -> list[WeightVector]:
-                own = range(bisect.bisect_left(owners, index), bisect.bisect_right(owners, index))
-                terms = [(*numbers()[at][1:], tuple(mixes[:, at].tolist())) for at in own]
-                return weights.of_sums(terms, "check dither", index)
+        def owned(index: int) -> range:
+            """Returns the real numbers of one ciphertext."""
+            return range(*(bisect.bisect_left(numbers(), (at,)) for at in (index, index + 1)))
 
-            return batch.weighted_sums(1, weight_bits, self.resolution, summed)
+        def summed(index: int) -> list[WeightVector]:
+            terms = [(*numbers()[at][1:], tuple(mixes()[:, at].tolist())) for at in owned(index)]
+            return weights.of_sums(terms, index)
+
+        weigher = partial(batch.weigher, 1, weight_bits, self.resolution)
+        checks = WeightedSums(batch, weigher, summed)
 
         def sample(at: int) -> Sample:
             number, rung = divmod(at, rungs)
             if number >= count:
-                return checks()[at - count * rungs]
-            weigher = batch.weigher(numbers()[number][0], 1, weight_bits, self.resolution)
-            own = batch.latest("rungs", (self, number), partial(rung_weights, number))
-            return weigher.sample(own[rung])
+                return checks.sample(at - count * rungs)
+            index, slot, is_sine = numbers()[number]
+            if not rung and number == owned(index).start:
+                checks.add(index)
+            term = slot, is_sine, tuple(levels)
+            own = batch.latest("rungs", (self, term), partial(weights.of_slot, term))
+            return weigher(index).sample(own[rung])
 
-        return batch.samples(
-            self.sample_count(shape), self.resolution, sample, cost=batch.weighing_cost(weight_bits)
-        )
+        total, cost = self.sample_count(shape), batch.weighing_cost(weight_bits)
+        return batch.samples(total, self.resolution, sample, cost=cost, together=rungs)
 
     def decode(self, block: Received[RealEncoding]) -> list[NDArray[Any]]:
         shape, phases = block.shape, iter(block.fractions())

@@ -2,6 +2,11 @@
 
 They are rounded up or down at random. Plain rounding would be a function of the cosine, and would
 let its harmonics in, which are other slots.
+
+A rung is rounded alike in all ciphertexts, and each check anew in each. The bound on wrong values
+is a union over the rungs, so it needs only the checks to be independent. Ciphertexts with equal
+values do have equal errors in a rung, but a check sums those with random signs, and its tolerance
+has room for its own mixing, whose variance is 12 times as large.
 """
 
 import math
@@ -46,14 +51,20 @@ class Weights:
         self._fraction_words = wide.width_for(weight_bits + _DITHER_BITS + self._factor_point)
         self._cosine_point = wide.BITS * self._fraction_words - self._factor_point
 
-    def of_sums(self, terms: Sequence[Term], label: str, index: int) -> list[WeightVector]:
-        """Returns a vector for each sum of the terms. The label and index choose their rounding."""
+    def of_slot(self, term: Term) -> list[WeightVector]:
+        """Returns a vector for each level. Every ciphertext has the same ones for this slot."""
+        return self._remembered([term], "rung dither", 2 * term[0] + term[1])
+
+    def of_sums(self, terms: Sequence[Term], index: int) -> list[WeightVector]:
+        """Returns a vector for each sum of one ciphertext's terms."""
+        # A block of more ciphertexts than the cache has entries would only churn it.
+        make = self._make if len(self._shape.wanted) > _MOST_RECENT else self._remembered
+        return make(terms, "check dither", index)
+
+    def _remembered(self, terms: Sequence[Term], label: str, index: int) -> list[WeightVector]:
         shape = self._shape
         sizes = shape.dimension, shape.encoding, self._period, self._weight_bits
         name = kernel.vector_path(), shape.key_id, *sizes, label, index, *terms
-        # A block of more ciphertexts than the cache has entries would only churn it.
-        if len(shape.wanted) > _MOST_RECENT:
-            return self._make(terms, label, index)
         return _recent.get(name, lambda: self._make(terms, label, index))
 
     def _make(self, terms: Sequence[Term], label: str, index: int) -> list[WeightVector]:

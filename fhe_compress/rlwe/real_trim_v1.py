@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import gmpy2
@@ -22,7 +23,7 @@ from ..lattice.weighting import WeightVector
 from ..wire import limits
 from ..wire.codec import Reader, Writer
 from . import real_slots
-from .batch import Batch, Received, Sample, Shape
+from .batch import Batch, Received, Sample, Shape, WeightedSums
 from .encodings import RealEncoding
 from .method import Method, MethodCode
 from .real_slots import off_by, period_of, precision_of, stride_of
@@ -96,7 +97,8 @@ class RealTrimV1(Method[RealEncoding]):
                 return [WeightVector(wide.of_words(_weights(shape, index, check)), _WEIGHT_BITS)]
 
             multiplier = self._check_multiplier(shape, check)
-            return batch.weighted_sums(multiplier, _WEIGHT_BITS, _RESOLUTION, weights)[0]
+            weigher = partial(batch.weigher, multiplier, _WEIGHT_BITS, _RESOLUTION)
+            return WeightedSums(batch, weigher, weights).sample(0)
 
         return batch.samples(_CHECKS, _RESOLUTION, sample) if self.multiplier > 1 else None
 
