@@ -46,8 +46,8 @@ class Weights:
         self._shape, self._period, self._stride = shape, period, stride_of(shape)
         self._weight_bits = weight_bits
         # A product of a cosine and a factor has whole words after its point. Of those bits, the
-        # factor has enough for a sum of all the slots, and the cosine has the rest.
-        self._factor_point = _DITHER_BITS + shape.dimension.bit_length() // 2
+        # factor has enough for a sum of all the terms, and the cosine has the rest.
+        self._factor_point = _DITHER_BITS + max(map(len, shape.wanted)).bit_length()
         self._fraction_words = wide.width_for(weight_bits + _DITHER_BITS + self._factor_point)
         self._cosine_point = wide.BITS * self._fraction_words - self._factor_point
 

@@ -28,6 +28,7 @@ void with_width(size_t width, Work work) {
     case 2: return work(Fixed<2>{});
     case 3: return work(Fixed<3>{});
     case 4: return work(Fixed<4>{});
+    case 5: return work(Fixed<5>{});
     default: return work(width);
   }
 }
