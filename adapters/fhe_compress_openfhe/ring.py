@@ -202,6 +202,7 @@ def _noise_probes(wanted: Sequence[int], size: int) -> Probes:
     """Returns a few of the slots that are not sent, evenly spread."""
     if wanted == range(size):
         return Probes()
-    unsent = sorted(set(range(size)) - set(wanted))
+    is_leading = wanted == range(len(wanted))
+    unsent = range(len(wanted), size) if is_leading else sorted(set(range(size)) - set(wanted))
     count = min(NOISE_PROBES, len(unsent))
     return Probes([unsent[(2 * i + 1) * len(unsent) // (2 * count)] for i in range(count)], count)

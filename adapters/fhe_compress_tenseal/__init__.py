@@ -5,6 +5,7 @@ import itertools
 import math
 import sys
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 
 from fhe_compress.adapter import (
@@ -29,6 +30,8 @@ from .streams import Ciphertext, Parameters, Serialized, Tensor
 _Picks = list[tuple[int, Sequence[int], Probes]]
 """Ciphertexts by their index, each with its wanted slots and its probes."""
 
+_parameters_of = lru_cache(maxsize=16)(Parameters.from_key_data)
+
 
 class TensealAdapter:
     library = Library("tenseal", "tenseal", ("0.3",), "Python 3.10 or later")
@@ -49,7 +52,7 @@ class TensealAdapter:
         return TensealKeyholder(ts, context, secret_key)
 
     def read(self, result: Any, key_data: bytes, slots: Selection) -> Result:
-        parameters = Parameters.from_key_data(key_data)
+        parameters = _parameters_of(bytes(key_data))
         is_list = isinstance(result, list | tuple)
         layouts, parts = [], []
         for item in result if is_list else [result]:

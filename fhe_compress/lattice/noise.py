@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 from numpy.typing import NDArray
@@ -44,7 +44,7 @@ class SecretClass:
         """A bound on |s - mean|^2."""
         return Fraction(self.dimension * (3 * 4 ** (self.level - 1) if self.level else 1), 4)
 
-    @property
+    @cached_property
     def square_norm(self) -> Fraction:
         """A bound on |s|^2."""
         return Fraction(self.dimension) if self.binary else self.spread

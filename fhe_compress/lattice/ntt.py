@@ -46,10 +46,10 @@ def bit_reversal(dimension: int) -> NDArray[np.intp]:
 @lru_cache(maxsize=16)
 def slot_exponents(dimension: int, generator: int) -> NDArray[np.intp]:
     """Slot j is the polynomial at root^e[j]: the powers of the generator, then their negatives."""
-    powers = [1]
+    order, powers = 2 * dimension, np.ones(1, np.intp)
     while len(powers) < dimension // 2:
-        powers.append(powers[-1] * generator % (2 * dimension))
-    return np.array(powers + [2 * dimension - power for power in powers], np.intp)
+        powers = np.concatenate([powers, powers * pow(generator, len(powers), order) % order])
+    return np.concatenate([powers, order - powers])
 
 
 def times(values: Words, factor: int, prime: int) -> Words:

@@ -8,7 +8,6 @@ about (2 + log r) N / 4 complex products.
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import gmpy2
 import numpy as np
@@ -28,7 +27,7 @@ def cosines(dimension: int, point: int) -> Rows:
     pairs = [_rotation(dimension, k, point) for k in range(dimension // 4 + 1)]
     quadrant = [cosine for cosine, _ in pairs] + [sine for _, sine in pairs[-2::-1]]
     first = wide.of_integers(quadrant, wide.width_for(point + 2))
-    negated = wide.add(np.zeros_like(first), first, -1)
+    negated = wide.negated(first)
     return np.concatenate([first, negated[-2:0:-1], negated, first[-2:0:-1]])
 
 
@@ -38,10 +37,10 @@ def angles(dimension: int, exponent: int, is_sine: bool, stride: int = 1) -> NDA
     return (exponent * powers - is_sine * dimension // 2) & (2 * dimension - 1)
 
 
-def evaluate(polynomial: Rows, size: int, exponents: NDArray[np.intp], point: int) -> NDArray[Any]:
-    """The real and imaginary parts at each root, times 2^point, as Python integers right to 1.
+def evaluate(polynomial: Rows, size: int, exponents: NDArray[np.intp], point: int) -> Rows:
+    """Returns the real part at each root and then the imaginary ones, times 2^point and right to 1.
 
-    The coefficients have `size` bits with their sign. The shape is (2, *exponents.shape).
+    The coefficients have `size` bits with their sign.
     """
     dimension = len(polynomial)
     # Each stage halves its values, so they need just one spare bit. Its roundings come to 1.4 N
@@ -56,9 +55,9 @@ def evaluate(polynomial: Rows, size: int, exponents: NDArray[np.intp], point: in
         native.butterflies(rows, plan.blocks, plan.factors)
     else:
         rows = _butterflies(rows, plan)
-    values = wide.to_integers(rows.take(plan.places, axis=0)) * plan.signs
-    rounded: NDArray[Any] = (values + (1 << guard - stages - 1)) >> guard - stages
-    return rounded.reshape(2, *exponents.shape)
+    values = rows.take(plan.places, axis=0)
+    values = np.where(plan.is_negated, wide.negated(values), values)
+    return wide.shift(values, guard - stages, width, is_rounded=True)
 
 
 @dataclass(frozen=True)
@@ -69,7 +68,8 @@ class _Plan:
     """For each split, the sizes of both parts of w / 2, as fractions of a whole row."""
     places: NDArray[np.intp]
     """The rows that end up with the real parts of the values, and then with the imaginary ones."""
-    signs: NDArray[Any]
+    is_negated: NDArray[np.bool_]
+    """A column that marks the imaginary parts of conjugates."""
 
 
 @lru_cache(maxsize=32)
@@ -94,7 +94,7 @@ def _plan(dimension: int, exponents: bytes, width: int) -> _Plan:
         np.array(blocks, np.uint64),
         wide.of_integers(factors, width),
         np.array(starts + [start + dimension // 2 for start in starts], np.intp),
-        np.array([1] * len(own) + [2 - each % 4 for each in given], object),
+        np.array([False] * len(own) + [each % 4 == 3 for each in given])[:, None],
     )
 
 

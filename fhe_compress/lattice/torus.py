@@ -96,7 +96,7 @@ class Torus:
 
     def times(self, polynomial: NDArray[np.int64]) -> "Torus":
         """polynomial(X) * self(X) modulo X^N + 1."""
-        size = max(int(polynomial.max()), -int(polynomial.min())).bit_length() + 1
+        size = wide.size_of(polynomial)
         limb_bits = products.limb_bits_for(len(polynomial), size)
         rows, places = wide.of_words(polynomial.astype(np.int64)), ceil_div(self._used, limb_bits)
         integers = products.Spectra(rows, ceil_div(size, limb_bits), limb_bits, True)

@@ -45,7 +45,7 @@ class Weigher:
         self._places = max(1, math.ceil((left_out + error_bits) / limb_bits))
         # This is -c1(1/X), since X^-k = -X^(N - k).
         mirrored = c1.rows.take(-np.arange(dimension), axis=0)
-        mirrored[:1] = wide.add(np.zeros_like(mirrored[:1]), mirrored[:1], -1)
+        mirrored[:1] = wide.negated(mirrored[:1])
         self._masks = products.Spectra(mirrored, count + self._places - 1, limb_bits, False)
         self._width = wide.width_for(self._places * limb_bits - wide.BITS + 1)
         self._bodies = c0.rows

@@ -28,6 +28,11 @@ def width_for(size: int) -> int:
     return max(1, ceil_div(size, BITS))
 
 
+def size_of(values: NDArray[np.int64]) -> int:
+    """Returns the bits that hold each of these, with its sign."""
+    return max(int(values.max()), -int(values.min())).bit_length() + 1
+
+
 def zeros(count: int, width: int) -> Rows:
     return np.zeros((count, width), np.uint64)
 
@@ -55,7 +60,7 @@ def to_reals(rows: Rows, exponent: int) -> NDArray[np.float64]:
 
     A word is read as signed, and the one above it makes up for that. Such terms never cancel.
     """
-    total, borrowed = np.zeros(len(rows)), None
+    total, borrowed = np.zeros(0), None
     for place, column in enumerate(rows.view(np.int64).T):
         term, power = column.astype(np.float64), exponent + BITS * place
         if borrowed is not None:
@@ -106,6 +111,10 @@ def add(left: Rows, right: Rows, sign: int = 1) -> Rows:
     if left.shape[1] == right.shape[1] == 1:
         return left + right if sign > 0 else left - right
     return add_product(left.copy(), right, sign)
+
+
+def negated(rows: Rows) -> Rows:
+    return add(zeros(*rows.shape), rows, -1)
 
 
 def dot(left: Rows, right: Rows) -> Rows:

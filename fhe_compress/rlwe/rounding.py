@@ -66,7 +66,7 @@ class Widths:
 
     def reach(self, secret_class: SecretClass, tail: float = TAIL) -> float:
         """How far rounding moves a phase coefficient: c1's sum at its tail, and c0's half step."""
-        deviation = math.sqrt(secret_class.square_norm / 12) * 2.0**-self.c1
+        deviation = math.sqrt(float(secret_class.square_norm) / 12) * 2.0**-self.c1
         return tail * deviation + 2.0 ** -(self.c0 + 1)
 
     def pack(self, c0: Torus, c1: Torus, secret_class: SecretClass, stride: int = 1) -> bytes:

@@ -11,6 +11,7 @@ at each root z of X^N + 1. The server sends all of h0 and h1, but of d0 and d1 o
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from numpy.typing import NDArray
 
 from ..lattice import bits, roots, wide
 from ..lattice.torus import Torus
+from ..lattice.wide import Rows
 from ..wire import limits
 from ..wire.codec import Reader, Writer
 from . import real_slots
@@ -93,14 +95,12 @@ class SplitValues:
     def encode(self, batch: Batch[RealEncoding], index: int, at: Roots) -> bytes:
         c0, c1 = batch.torus(index, 1, self.point + SPARE_BITS)
         d0, d1 = c0[:: at.stride].rounding_error(self.widths.c0), c1.rounding_error(self.widths.c1)
-        values = (
-            self._evaluate(d0, self.widths.c0, _of_c0(at), at.stride)[: at.parts],
-            self._evaluate(d1, self.widths.c1, at.exponents, 1),
-        )
-        widths = self._value_widths(batch.shape.dimension)
-        return self.widths.pack(c0, c1, batch.secret_class, at.stride) + b"".join(
-            bits.pack(each.reshape(-1) + (1 << width - 1), width)
-            for each, width in zip(values, widths, strict=True)
+        d0_bits, d1_bits = self._value_widths(batch.shape.dimension)
+        d0_values = self._evaluate(d0, self.widths.c0, _of_c0(at), at.stride)
+        return (
+            self.widths.pack(c0, c1, batch.secret_class, at.stride)
+            + _pack_integers(d0_values[: at.parts * _of_c0(at).size], d0_bits)
+            + _pack_integers(self._evaluate(d1, self.widths.c1, at.exponents, 1), d1_bits)
         )
 
     def decode(self, data: memoryview, block: Received[RealEncoding], at: Roots) -> NDArray[Any]:
@@ -111,18 +111,22 @@ class SplitValues:
         )
         real_slots.require_clear_of_wrap(coarse.reals(), self.widths.reach(block.secret_class))
         d0_bits, d1_bits = self._value_widths(dimension)
-        d0 = _read_integers(body, (at.parts, *_of_c0(at).shape), d0_bits)
-        d1 = _read_integers(body, (2, *at.exponents.shape), d1_bits)
-        u = self._evaluate(coarse, 0, _of_c0(at), at.stride)
+        shape = at.parts, *_of_c0(at).shape
+        d0 = _read_integers(body, math.prod(shape), d0_bits)
+        d1 = wide.to_integers(_read_integers(body, 2 * at.exponents.size, d1_bits))
+        u = self._evaluate(coarse, 0, _of_c0(at), at.stride)[: len(d0)]
+        known = wide.to_integers(wide.add(wide.shift(u, 0, u.shape[1] + 1), d0)).reshape(shape)
         # d1(z) multiplies the error of s(z), which so needs as many bits after its point.
         s = block.remember(
             (at.exponents.shape, at.exponents.tobytes(), d1_bits),
-            lambda secret: roots.evaluate(wide.of_words(secret), wide.BITS, at.exponents, d1_bits),
+            partial(_at_roots, exponents=at.exponents, point=d1_bits),
         )
-        products = np.array([d1[0] * s[0] - d1[1] * s[1], d1[0] * s[1] + d1[1] * s[0]])
+        re, im = d1.reshape(s.shape)
+        parts = [re * s[0] - im * s[1], *([re * s[1] + im * s[0]] if at.parts > 1 else [])]
+        products = np.array(parts)
         if at.stride > 1:
             products = products.sum(axis=2, keepdims=True) // at.stride
-        totals = (u + ((products + (1 << d1_bits - 1)) >> d1_bits))[: at.parts] + d0
+        totals = known + ((products + (1 << d1_bits - 1)) >> d1_bits)
         reals = np.clip(totals, -_LARGEST_DOUBLE, _LARGEST_DOUBLE).astype(np.float64)
         with np.errstate(all="ignore"):
             values: NDArray[Any] = (
@@ -132,7 +136,7 @@ class SplitValues:
 
     def _evaluate(
         self, polynomial: Torus, zeros: int, exponents: NDArray[np.intp], stride: int
-    ) -> NDArray[Any]:
+    ) -> Rows:
         """Returns values to `point`, of a polynomial in X^stride that is within 2^-(zeros + 1)."""
         rows, precision = wide.spread(polynomial.rows, stride), polynomial.precision
         return roots.evaluate(rows, precision - zeros, exponents, self.point - precision)
@@ -148,8 +152,20 @@ def _of_c0(at: Roots) -> NDArray[np.intp]:
     return at.exponents[:, :1] if at.stride > 1 else at.exponents
 
 
-def _read_integers(body: Reader, shape: tuple[int, ...], width: int) -> NDArray[Any]:
-    count = math.prod(shape)
-    unsigned = bits.unpack(body.view(bits.packed_size(count, width)), count, width)
-    values: NDArray[Any] = unsigned.astype(object) - (1 << width - 1)
-    return values.reshape(shape)
+def _at_roots(secret: NDArray[np.int64], exponents: NDArray[np.intp], point: int) -> NDArray[Any]:
+    """Returns Python integers, in the shape (2, *exponents.shape)."""
+    values = roots.evaluate(wide.of_words(secret), wide.size_of(secret), exponents, point)
+    return wide.to_integers(values).reshape(2, *exponents.shape)
+
+
+def _pack_integers(values: Rows, width: int) -> bytes:
+    """Signed integers travel with half their range added, which flips their top bit."""
+    rows = wide.shift(values, 0, wide.width_for(width))
+    rows[:, -1] ^= np.uint64(1 << (width - 1) % wide.BITS)
+    return wide.pack(rows, width)
+
+
+def _read_integers(body: Reader, count: int, width: int) -> Rows:
+    rows = wide.unpack(body.view(bits.packed_size(count, width)), count, width)
+    rows[:, -1] -= np.uint64(1 << (width - 1) % wide.BITS)
+    return rows

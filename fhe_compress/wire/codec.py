@@ -52,25 +52,30 @@ class Reader:
 
     def require(self, condition: object, problem: str) -> None:
         if not condition:
-            raise FormatError(f"the {self._what} is malformed: {problem}; have it sent again")
+            raise self._malformed(problem)
 
     def view(self, size: int) -> memoryview:
-        self.require(0 <= size <= self.remaining, "it ends too soon")
-        self._at += size
-        return self._data[self._at - size : self._at]
+        start, stop = self._at, self._at + size
+        if not start <= stop <= len(self._data):
+            raise self._malformed("it ends too soon")
+        self._at = stop
+        return self._data[start:stop]
 
     def raw(self, size: int) -> bytes:
         return bytes(self.view(size))
 
     def number(self, name: str, most: int, least: int = 0) -> int:
-        value = 0
-        for index in range(_LONGEST_NUMBER):
-            byte = self.view(1)[0]
-            value |= (byte & 0x7F) << (7 * index)
+        value = shift = 0
+        for byte in self._data[self._at : self._at + _LONGEST_NUMBER]:
+            value |= (byte & 0x7F) << shift
+            shift += 7
             if byte < 0x80:
                 break
-        in_range = byte < 0x80 and least <= value <= most
-        self.require(in_range, f"its {name} is outside the limits of {least} to {_brief(most)}")
+        else:
+            self.require(shift == 7 * _LONGEST_NUMBER, "it ends too soon")
+        self._at += shift // 7
+        if byte >= 0x80 or not least <= value <= most:
+            raise self._malformed(f"its {name} is outside the limits of {least} to {_brief(most)}")
         return value
 
     def flag(self, name: str) -> bool:
@@ -86,6 +91,9 @@ class Reader:
 
     def finish(self) -> None:
         self.require(not self.remaining, "it goes on past its end")
+
+    def _malformed(self, problem: str) -> FormatError:
+        return FormatError(f"the {self._what} is malformed: {problem}; have it sent again")
 
 
 def _brief(value: int) -> str:

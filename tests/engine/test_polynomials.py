@@ -72,6 +72,7 @@ def test_scaling_rounds_exactly_even_beside_a_tie(factor):
 def test_values_at_roots_are_right_to_one(dimension, count, point):
     polynomial, exponents = integers(dimension, 144), RANDOM.integers(0, dimension, count) * 2 + 1
     found = roots.evaluate(wide.of_integers(polynomial, 3), 144, exponents, point)
+    found = wide.to_integers(found).reshape(2, -1)
     with gmpy2.context(precision=500):
         for exponent, real, imaginary in zip(exponents.tolist(), *found, strict=True):
             root, value = gmpy2.root_of_unity(2 * dimension, exponent), 0
@@ -83,7 +84,7 @@ def test_values_at_roots_are_right_to_one(dimension, count, point):
 def test_the_largest_values_at_roots_do_not_overflow():
     dimension, coefficient = 2**16, -(2**99)
     polynomial = wide.of_integers([coefficient] * dimension, 2)
-    [real], [imaginary] = roots.evaluate(polynomial, 100, np.array([1]), 0)
+    real, imaginary = wide.to_integers(roots.evaluate(polynomial, 100, np.array([1]), 0))
     with gmpy2.context(precision=500):
         exact = 2 * coefficient / (1 - gmpy2.root_of_unity(2 * dimension, 1))
         assert abs(exact - gmpy2.mpc(real, imaginary)) < 1
