@@ -3,7 +3,7 @@
 Both are cut into balanced limbs of b bits. The integers' limb i is worth 2^(b i) and the fractions'
 limb j is worth 2^-b(j + 1), so the pairs with j = i + p make up *place* p of the product, and
 those with j < i are whole numbers. Limbs are so short that an FFT in doubles gives each place
-exactly. The words therefore never depend on the machine, even where low places are left out.
+exactly. The words therefore do not depend on the machine, even where low places are left out.
 """
 
 import math
@@ -11,6 +11,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import kernel
 from .._support.integers import ceil_div
@@ -53,30 +54,31 @@ class Spectra:
                 tables, wide.aligned(rows), count, limb_bits, is_integer
             )
             return
-        top, values = wide.BITS * rows.shape[1], wide.to_integers(rows)
+        top = wide.BITS * rows.shape[1]
         starts = [limb_bits * i if is_integer else top - limb_bits * (i + 1) for i in range(count)]
-        self.values = fourier.forward(np.array([_limb(values, at, limb_bits) for at in starts]))
+        self.values = fourier.forward(np.array([_limb(rows, at, limb_bits) for at in starts]))
 
 
 def multiply(integers: Spectra, fractions: Spectra, places: int, width: int) -> Rows:
     """Returns the sum of the first places, as fractions of 2^(64 width). Each is rounded down."""
-    out = np.empty((integers.dimension, width), np.uint64)
     if integers.native:
+        out = np.empty((integers.dimension, width), np.uint64)
         integers.native.convolve(out, integers.values, fractions.values, places)
         return out
-    total = np.zeros(integers.dimension, object)
+    total = wide.zeros(integers.dimension, width)
     for place in range(places):
         pairs = zip(integers.values, fractions.values[place:], strict=False)
         sums = fourier.to_integers(np.sum([left * right for left, right in pairs], axis=0))
-        total += sums.astype(object) << wide.BITS * width >> integers.limb_bits * (place + 1)
-    return wide.of_integers(total, width)
+        dropped = integers.limb_bits * (place + 1) - wide.BITS * width
+        total = wide.add(total, wide.shift(wide.of_words(sums), dropped, width))
+    return total
 
 
-def _limb(values: Any, lowest: int, limb_bits: int) -> Any:
+def _limb(rows: Rows, lowest: int, limb_bits: int) -> NDArray[np.int64]:
     """A limb is its own bits read as signed, plus the bit below them. That needs no carries."""
-    window = values >> lowest - 1 if lowest > 0 else values << 1 - lowest
-    unsigned = (window & (2 << limb_bits) - 1).astype(np.int64)
-    return (unsigned ^ 1 << limb_bits) - (1 << limb_bits) + 1 >> 1
+    unused = wide.BITS - 1 - limb_bits
+    window = wide.shift(rows, lowest - 1 - unused, 1).view(np.int64).reshape(-1)
+    return (window >> unused) + 1 >> 1
 
 
 @lru_cache(maxsize=16)

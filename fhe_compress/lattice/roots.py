@@ -72,7 +72,7 @@ class _Plan:
     """A column that marks the imaginary parts of conjugates."""
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=16)
 def _plan(dimension: int, exponents: bytes, width: int) -> _Plan:
     """The polynomial starts as N/2 complex coefficients modulo X^(N/2) - i.
 

@@ -1,7 +1,7 @@
 """Vectors of long integers. Each is a row of 64-bit words in two's complement, lowest word first.
 
-All arithmetic is modulo the width of the result. It is defined on Python's integers, which are the
-fallback, so the kernel gives the very same words.
+All arithmetic is modulo the width of the result. It is exact, so the kernel and the fallback on
+Python's integers give the very same words.
 """
 
 from collections.abc import Iterable
@@ -90,10 +90,13 @@ def shift(rows: Rows, places: int, width: int, is_rounded: bool = False) -> Rows
         out = np.empty((len(rows), width), np.uint64)
         native.shift_rows(out, aligned(rows), places, is_rounded)
         return out
-    values = to_integers(rows)
-    if places <= 0:
-        return of_integers(values << -places, width)
-    return of_integers(values + (is_rounded << places - 1) >> places, width)
+    out = np.stack([_word_at(rows, places + BITS * word) for word in range(width)], axis=1)
+    if is_rounded:
+        carry = _word_at(rows, places - 1) & np.uint64(1)
+        for column in out.T:
+            column += carry
+            carry = (column < carry).astype(np.uint64)
+    return out
 
 
 def add_product(total: Rows, rows: Rows, factor: int) -> Rows:
@@ -140,6 +143,20 @@ def unpack(data: bytes | memoryview, count: int, kept: int) -> Rows:
         native.unpack_rows(out, np.frombuffer(data, np.uint8), kept)
         return out
     return bits.unpack_octets(data, count, kept, 8 * width_for(kept)).view("<u8")
+
+
+def _word_at(rows: Rows, lowest: int) -> NDArray[np.uint64]:
+    """Returns 64 bits of each row from this one up. A row has zeros below and its sign above."""
+
+    def column(word: int) -> NDArray[np.uint64]:
+        if word >= rows.shape[1]:
+            return -(rows[:, -1] >> np.uint64(BITS - 1))
+        return rows[:, word] if word >= 0 else np.zeros(len(rows), np.uint64)
+
+    word, bit = divmod(lowest, BITS)
+    above = column(word + 1) << np.uint64(1) << np.uint64(BITS - 1 - bit)
+    words: NDArray[np.uint64] = column(word) >> np.uint64(bit) | above
+    return words
 
 
 @lru_cache(maxsize=256)

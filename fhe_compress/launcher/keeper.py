@@ -81,11 +81,13 @@ class Keeper:
     def find(self, response: bytes) -> bytes | None:
         """Finding a result counts as using it, for pruning."""
         path = self._path(response)
+        try:
+            native = path.read_bytes()
+        except OSError:
+            return None
         with contextlib.suppress(OSError):
             os.utime(path)
-        with contextlib.suppress(OSError):
-            return path.read_bytes()
-        return None
+        return native
 
     def _path(self, response: bytes) -> Path:
         return self._folder / hashlib.sha256(response).hexdigest()

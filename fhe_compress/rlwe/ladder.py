@@ -86,12 +86,12 @@ class Ladder(Method[RealEncoding]):
             """Returns the real numbers of one ciphertext."""
             return range(*(bisect.bisect_left(numbers(), (at,)) for at in (index, index + 1)))
 
-        def summed(index: int) -> list[WeightVector]:
+        def check_weights(index: int) -> list[WeightVector]:
             terms = [(*numbers()[at][1:], tuple(mixes()[:, at].tolist())) for at in owned(index)]
             return weights.of_sums(terms, index)
 
         weigher = partial(batch.weigher, 1, weight_bits, self.resolution)
-        checks = WeightedSums(batch, weigher, summed)
+        checks = WeightedSums(batch, weigher, check_weights)
 
         def sample(at: int) -> Sample:
             number, rung = divmod(at, rungs)

@@ -51,7 +51,9 @@ def test_sums_of_products(agreed, width, other):
 def test_shifts(agreed, width, other, is_rounded):
     given = rows(12, width)
     for places in (-600, -65, -64, -63, -1, 0, 1, 63, 64, 65, 64 * width - 1, 64 * width, 600):
-        agreed(lambda places=places: wide.shift(given, places, other, is_rounded))
+        found = agreed(lambda places=places: wide.shift(given, places, other, is_rounded))
+        exact = (wide.to_integers(given) << 700) + (is_rounded << 699 + places) >> 700 + places
+        assert np.array_equal(found, wide.of_integers(exact, other))
 
 
 @pytest.mark.parametrize("kept", [1, 13, 64, 65, 128, 131, 400])
