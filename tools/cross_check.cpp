@@ -136,6 +136,6 @@ int main() {
   Team team(2, {});
   transforms();
   for (const unsigned width : {1, 13, 64}) bits(width);
-  for (const size_t width : {1, 2, 3, 4, 7}) long_integers(fourier, width);
+  for (const size_t width : {1, 2, 3, 4, 5, 7}) long_integers(fourier, width);
   seeds(path), packing(path, team), scan(path), powers(team);
 }

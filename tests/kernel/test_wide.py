@@ -10,7 +10,7 @@ from fhe_compress.lattice.weighting import Weigher, WeightVector
 from support.rlwe import negacyclic
 
 RANDOM = np.random.default_rng(0)
-WIDTHS = [1, 2, 3, 4, 7]
+WIDTHS = [1, 2, 3, 4, 5, 7]
 pytestmark = pytest.mark.parametrize("path", [p for p in kernel.available() if p != "gmpy2"])
 
 
