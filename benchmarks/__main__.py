@@ -5,6 +5,7 @@ NAMES = (
     "workloads",
     "uploads",
     "commands",
+    "speed",
     "release",
     "retrieval",
     "scaling",

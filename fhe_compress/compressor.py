@@ -1,13 +1,14 @@
 """The server: turns results into responses."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
+from ._support.threads import default_threads, ordered_map
 from .engine import chunks, planner, sharding
 from .engine.planner import Choice, Plan
 from .engine.prepared import PreparedKey
 from .errors import UnsupportedError
-from .kernel import default_threads
 from .plugins import registry
 from .plugins.parts import Result, selection_for
 from .wire import frame, response
@@ -26,6 +27,7 @@ class Compressor:
         sharding.check_arguments(threads, executor)
         self._prepared = PreparedKey(key)
         self._key = self._prepared.key
+        self._planner = planner.Planner(self._key)
         self._adapter = registry.load(self._key.adapter)
         self._threads, self._executor = threads, executor
         self._shared = sharding.Shared(PreparedKey, bytes(key))
@@ -41,7 +43,7 @@ class Compressor:
     def plan(self, result: Any, slots: int | Sequence[int] | None = None) -> Plan:
         """The scheme, exact size and estimated cost of `compress`, without the work."""
         parts = self._read(result, slots)
-        return planner.summarize(parts, planner.choose(parts, self._key))
+        return planner.summarize(parts, self._choose(parts))
 
     def compress(
         self,
@@ -59,7 +61,10 @@ class Compressor:
         if progress is not None and not callable(progress):
             raise UnsupportedError("progress must be a function of (done, total)")
         parts = self._read(result, slots)
-        return self._respond(parts, planner.choose(parts, self._key), progress)
+        return self._respond(parts, self._choose(parts), progress)
+
+    def _choose(self, parts: Result) -> list[Choice]:
+        return self._planner.choose(parts, self._threads or default_threads())
 
     def _respond(
         self,
@@ -73,7 +78,8 @@ class Compressor:
             pieces.append(choice.opening())
             if choice.ring:
                 batch, method = choice.ring.batch, choice.ring.method
-                pieces += (method.keyless(batch, i) for i in range(len(batch.shape.wanted)))
+                every = range(len(batch.shape.wanted) if choice.ring.keyless_size else 0)
+                pieces += ordered_map(partial(method.keyless, batch), every, batch.threads)
             pieces.append(choice.samples_header())
             for samples, payload in self._payloads(choice):
                 pieces.append(payload)

@@ -5,6 +5,7 @@ import itertools
 import math
 import sys
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 
 from fhe_compress.adapter import (
@@ -30,6 +31,8 @@ from .streams import Ciphertext, Parameters, Serialized, Tensor
 _Picks = list[tuple[int, Sequence[int], Probes]]
 """Ciphertexts by their index, each with its wanted slots and its probes."""
 
+_parameters_of = lru_cache(maxsize=16)(Parameters.from_key_data)
+
 
 class TensealAdapter:
     library = Library("tenseal", "tenseal", ("0.3",), "Python 3.10 or later")
@@ -51,7 +54,7 @@ class TensealAdapter:
         return TensealKeyholder(ts, context, secret_key)
 
     def read(self, result: Any, key_data: bytes, slots: Selection) -> Result:
-        parameters = Parameters.from_key_data(key_data)
+        parameters = _parameters_of(bytes(key_data))
         is_list = isinstance(result, list | tuple)
         layouts, parts = [], []
         for item in result if is_list else [result]:
@@ -118,10 +121,15 @@ def _pick_vector(tensor: Tensor, slots: Selection, parameters: Parameters) -> tu
     _require(0 < len(sizes) == len(tensor.ciphertexts) and max(sizes) <= parameters.slots, tensor)
     starts = [0, *itertools.accumulate(sizes)]
     wanted = slots.among(starts[-1])
-    runs = itertools.groupby(wanted, lambda index: bisect.bisect(starts, index) - 1)
-    picks: _Picks = [
-        (chunk, [index - starts[chunk] for index in run], Probes()) for chunk, run in runs
-    ]
+    picks: _Picks
+    if wanted == range(len(wanted)):
+        counts = (
+            min(size, len(wanted) - start) for size, start in zip(sizes, starts, strict=False)
+        )
+        picks = [(chunk, range(count), Probes()) for chunk, count in enumerate(counts) if count > 0]
+    else:
+        runs = itertools.groupby(wanted, lambda index: bisect.bisect(starts, index) - 1)
+        picks = [(chunk, [at - starts[chunk] for at in run], Probes()) for chunk, run in runs]
     chunk, last, _ = picks[-1]  # only the last chunk can be short, and so have a tail
     picks[-1] = chunk, last, tails.vector_probes(sizes[chunk], last, parameters.slots)
     return Layout(False, (len(wanted),), 0, tensor.scale), picks

@@ -113,7 +113,7 @@ class Settings:
 
     def environment(self) -> dict[str, str]:
         """The variables under which any Python process hooks its FHE libraries in this way."""
-        modules = [library.module for library, _ in registry.libraries().values()]
+        modules = list(registry.modules())
         launch = {"settings": dataclasses.asdict(self), "modules": modules}
         paths = [p for p in os.environ.get("PYTHONPATH", "").split(os.pathsep) if p and p != _BOOT]
         return {VARIABLE: json.dumps(launch), "PYTHONPATH": os.pathsep.join([_BOOT, *paths])}

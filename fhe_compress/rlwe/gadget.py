@@ -9,18 +9,19 @@ a wrong value passes each with probability 1/t.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._support.cache import once
 from ..errors import CheckError
-from ..lattice import limbs, ntt, residues
+from ..lattice import ntt, residues, wide
 from ..lattice.samples import FINEST_RESOLUTION, Samples
 from ..lattice.weighting import WeightVector
 from ..wire.codec import Reader, Writer
-from .batch import Batch, Received, Sample, Shape, samples_of
+from .batch import Batch, Received, Sample, Shape, WeightedSums
 from .encodings import IntegerEncoding
 from .integer_slots import corrected, read_factor
 from .method import CHECK_BITS, Method, MethodCode
@@ -77,39 +78,37 @@ class Gadget(Method[IntegerEncoding]):
             shape.encoding.plaintext_modulus,
             shape.encoding.on_torus(batch.modulus),
         )
-        sizes = _base(plain, self.digits).bit_length() + 2, _resolution(plain)
+        sizes = self._weight_bits(plain), _resolution(plain)
 
-        @lru_cache(maxsize=1)
-        def slot_weights(value: int) -> list[WeightVector]:
-            exponent = ntt.slot_exponents(dimension, shape.encoding.generator)[
-                shape.places[value][1]
-            ]
+        def slot_weights(slot: int) -> list[WeightVector]:
+            exponent = ntt.slot_exponents(dimension, shape.encoding.generator)[slot]
             angles = exponent * np.arange(dimension) & (2 * dimension - 1)
             return self._decompose(ntt.transform(dimension, plain).powers[angles], plain)
 
-        @cache
-        def checks() -> list[Sample]:
-            mixes = [shape.split(_mix(shape, check)) for check in range(_checks(plain))]
-            weights = (
-                [
-                    digit
-                    for mix in mixes
-                    for digit in self._decompose(_sum_weights(shape, slots, mix[index]), plain)
-                ]
-                for index, slots in enumerate(shape.wanted)
-            )
-            return batch.weighted_sums(multiplier, *sizes, weights)
+        @once
+        def mixes() -> list[list[NDArray[Any]]]:
+            return [shape.split(_mix(shape, check)) for check in range(_checks(plain))]
+
+        def summed(index: int) -> Iterator[WeightVector]:
+            for mix in mixes():
+                weights = _sum_weights(shape, shape.wanted[index], mix[index])
+                yield from self._decompose(weights, plain)
+
+        weigher = partial(batch.weigher, multiplier, *sizes)
+        checks = WeightedSums(batch, weigher, summed)
 
         def sample(at: int) -> Sample:
             value, digit = divmod(at, self.digits)
             if value >= shape.count:
-                return checks()[at - shape.count * self.digits]
-            weigher = batch.weigher(shape.places[value][0], multiplier, *sizes)
-            return weigher.sample(slot_weights(value)[digit])
+                return checks.sample(at - shape.count * self.digits)
+            index, slot = shape.places[value]
+            if not digit and slot == shape.wanted[index][0]:
+                checks.add(index)
+            weights = batch.latest("digits", (self, slot), partial(slot_weights, slot))
+            return weigher(index).sample(weights[digit])
 
-        return samples_of(
-            self.sample_count(shape), _resolution(plain), sample, cost=batch.weighing_cost(sizes[0])
-        )
+        count, cost = self.sample_count(shape), batch.weighing_cost(sizes[0])
+        return batch.samples(count, _resolution(plain), sample, cost=cost, together=self.digits)
 
     def decode(self, block: Received[IntegerEncoding]) -> list[NDArray[Any]]:
         shape, plain = block.shape, block.shape.encoding.plaintext_modulus
@@ -125,6 +124,9 @@ class Gadget(Method[IntegerEncoding]):
             )
         return shape.split(corrected(values, self.factor, plain))
 
+    def _weight_bits(self, plain: int) -> int:
+        return _base(plain, self.digits).bit_length() + 2
+
     def _decompose(self, weights: ntt.Words, plain: int) -> list[WeightVector]:
         """The balanced digits of the centred weights. The top one takes what is left."""
         base, rest, digits = _base(plain, self.digits), residues.centre(weights, plain), []
@@ -132,7 +134,9 @@ class Gadget(Method[IntegerEncoding]):
             higher = (rest + base // 2) // base
             digits.append(rest - higher * base)
             rest = higher
-        return [WeightVector(limbs.of_words(digit)) for digit in (*digits, rest)]
+        return [
+            WeightVector(wide.of_words(each), self._weight_bits(plain)) for each in (*digits, rest)
+        ]
 
 
 def _resolution(plain: int) -> int:

@@ -6,23 +6,25 @@ rung has a level so low that it does not wrap, and each rung unwraps the next. C
 random sums of the values. `ladder_design` derives the levels and the count of checks.
 """
 
+import bisect
 import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, lru_cache
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._support.cache import once
 from ..lattice.samples import Samples
 from ..lattice.weighting import WeightVector
 from ..wire import frame
 from ..wire.codec import Reader, Writer
 from . import ladder_design, real_slots
-from .batch import Batch, Received, Sample, Shape, samples_of
+from .batch import Batch, Received, Sample, Shape, WeightedSums
 from .encodings import RealEncoding
 from .ladder_design import Design
 from .ladder_weights import Weights
@@ -69,36 +71,41 @@ class Ladder(Method[RealEncoding]):
 
     def samples(self, batch: Batch[RealEncoding]) -> Samples:
         shape, period, levels = batch.shape, period_of(batch), self._levels()
-        parts, rungs, numbers = parts_of(shape.encoding), self.design.rungs, _numbers(shape)
+        parts, rungs = parts_of(shape.encoding), self.design.rungs
+        numbers, count = once(partial(_numbers, shape)), _real_count(shape)
         # The largest weights are a check's: the last level's, summed over a ciphertext's values.
         summed = max(map(len, shape.wanted)) * parts
         weight_bits = math.ceil(Fraction(levels[-1]) * period * summed).bit_length() + 1
         weights = Weights(shape, period, weight_bits)
 
-        @lru_cache(maxsize=1)
-        def rung_weights(number: int) -> list[WeightVector]:
-            return weights.of_slot((*numbers[number][1:], tuple(levels)), number)
+        @once
+        def mixes() -> NDArray[np.float64]:
+            return np.array([self._mix(shape, check) for check in range(self.design.checks)])
 
-        @cache
-        def checks() -> list[Sample]:
-            mixes = np.array([self._mix(shape, check) for check in range(self.design.checks)])
-            terms = (
-                [(*numbers[at][1:], tuple(mixes[:, at].tolist())) for at in run]
-                for _, run in itertools.groupby(range(len(numbers)), lambda at: numbers[at][0])
-            )
-            each = (weights.of_sums(own, index) for index, own in enumerate(terms))
-            return batch.weighted_sums(1, weight_bits, self.resolution, each)
+        def owned(index: int) -> range:
+            """Returns the real numbers of one ciphertext."""
+            return range(*(bisect.bisect_left(numbers(), (at,)) for at in (index, index + 1)))
+
+        def check_weights(index: int) -> list[WeightVector]:
+            terms = [(*numbers()[at][1:], tuple(mixes()[:, at].tolist())) for at in owned(index)]
+            return weights.of_sums(terms, index)
+
+        weigher = partial(batch.weigher, 1, weight_bits, self.resolution)
+        checks = WeightedSums(batch, weigher, check_weights)
 
         def sample(at: int) -> Sample:
             number, rung = divmod(at, rungs)
-            if number >= len(numbers):
-                return checks()[at - len(numbers) * rungs]
-            weigher = batch.weigher(numbers[number][0], 1, weight_bits, self.resolution)
-            return weigher.sample(rung_weights(number)[rung])
+            if number >= count:
+                return checks.sample(at - count * rungs)
+            index, slot, is_sine = numbers()[number]
+            if not rung and number == owned(index).start:
+                checks.add(index)
+            term = slot, is_sine, tuple(levels)
+            own = batch.latest("rungs", (self, term), partial(weights.of_slot, term))
+            return weigher(index).sample(own[rung])
 
-        return samples_of(
-            self.sample_count(shape), self.resolution, sample, cost=batch.weighing_cost(weight_bits)
-        )
+        total, cost = self.sample_count(shape), batch.weighing_cost(weight_bits)
+        return batch.samples(total, self.resolution, sample, cost=cost, together=rungs)
 
     def decode(self, block: Received[RealEncoding]) -> list[NDArray[Any]]:
         shape, phases = block.shape, iter(block.fractions())

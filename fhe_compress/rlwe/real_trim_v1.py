@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import gmpy2
@@ -16,17 +17,17 @@ from numpy.typing import NDArray
 
 from .._support.derive import derive_below
 from .._support.integers import ceil_div
-from ..lattice import limbs
+from ..lattice import wide
 from ..lattice.samples import Samples
 from ..lattice.weighting import WeightVector
 from ..wire import limits
 from ..wire.codec import Reader, Writer
 from . import real_slots
-from .batch import Batch, Received, Sample, Shape, samples_of
+from .batch import Batch, Received, Sample, Shape, WeightedSums
 from .encodings import RealEncoding
 from .method import Method, MethodCode
 from .real_slots import off_by, period_of, precision_of, stride_of
-from .rounding import Widths
+from .rounding import SPARE_BITS, Widths
 
 # The format fixes these. A wrap cancels in a sum of odd 13-bit weights once in 2^12, and else
 # lands within the tolerance, which is 8 deviations of a sample's noise, once in 2^7.
@@ -82,7 +83,7 @@ class RealTrimV1(Method[RealEncoding]):
         return self.widths.size(shape.dimension)
 
     def keyless(self, batch: Batch[RealEncoding], index: int) -> bytes:
-        c0, c1 = batch.torus(index, self.multiplier, self.widths.c1 + limbs.BITS)
+        c0, c1 = batch.torus(index, self.multiplier, self.widths.c1 + SPARE_BITS)
         return self.widths.pack(c0, c1, batch.secret_class)
 
     def sample_count(self, shape: Shape[RealEncoding]) -> int:
@@ -92,12 +93,14 @@ class RealTrimV1(Method[RealEncoding]):
         shape = batch.shape
 
         def sample(check: int) -> Sample:
-            indices = range(len(shape.wanted))
-            weights = ([WeightVector(_weights(shape, index, check)[None])] for index in indices)
-            multiplier = self._check_multiplier(shape, check)
-            return batch.weighted_sums(multiplier, _WEIGHT_BITS, _RESOLUTION, weights)[0]
+            def weights(index: int) -> list[WeightVector]:
+                return [WeightVector(wide.of_words(_weights(shape, index, check)), _WEIGHT_BITS)]
 
-        return samples_of(_CHECKS, _RESOLUTION, sample) if self.multiplier > 1 else None
+            multiplier = self._check_multiplier(shape, check)
+            weigher = partial(batch.weigher, multiplier, _WEIGHT_BITS, _RESOLUTION)
+            return WeightedSums(batch, weigher, weights).sample(0)
+
+        return batch.samples(_CHECKS, _RESOLUTION, sample) if self.multiplier > 1 else None
 
     def decode(self, block: Received[RealEncoding]) -> list[NDArray[Any]]:
         shape, results = block.shape, []
