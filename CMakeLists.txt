@@ -27,7 +27,7 @@ execute_process(COMMAND "${Python_EXECUTABLE}" -m nanobind --cmake_dir
 find_package(nanobind CONFIG REQUIRED)
 
 set(cpp fhe_compress/kernel/cpp)
-nanobind_add_module(_native NB_STATIC NOMINSIZE ${cpp}/module.cpp ${cpp}/bind_lattice.cpp
+nanobind_add_module(_native NB_STATIC NOMINSIZE ${cpp}/module.cpp ${cpp}/bind_packer.cpp
                     ${cpp}/bind_residues.cpp ${cpp}/bind_wide.cpp ${cpp}/exponentiate.cpp
                     ${cpp}/fourier.cpp ${cpp}/ntt.cpp ${cpp}/packer.cpp ${cpp}/ring.cpp
                     ${cpp}/sampling.cpp ${cpp}/team.cpp ${cpp}/wide.cpp

@@ -6,7 +6,6 @@ NAMES = (
     "uploads",
     "commands",
     "speed",
-    "release",
     "retrieval",
     "scaling",
     "arithmetic",

@@ -28,8 +28,12 @@ def load_tree(root):
     package = importlib.import_module("fhe_compress")
     assert Path(package.__file__).is_relative_to(root)
     importlib.import_module("fhe_compress.kernel").__path__.append(str(Path(kernel.origin).parent))
-    if not Path(root, "fhe_compress/plugins").exists():  # where the installed entry points lead
-        sys.modules["fhe_compress.plugins.bare"] = importlib.import_module("fhe_compress.bare")
+    if not Path(root, "fhe_compress/adapter_api").exists():  # where the installed entry points lead
+        sys.modules["fhe_compress.adapter_api.bare"] = importlib.import_module(
+            "fhe_compress.plugins.bare"
+            if Path(root, "fhe_compress/plugins").exists()
+            else "fhe_compress.bare"
+        )
     return package
 
 

@@ -9,9 +9,9 @@ import numpy as np
 import tenseal as ts
 
 import fhe_compress as fc
-from fhe_compress.plugins import registry
-from fhe_compress.plugins.library import Demonstration
-from fhe_compress.rlwe import ladder_weights
+from fhe_compress.adapter_api import registry
+from fhe_compress.adapter_api.library import Demonstration
+from fhe_compress.rlwe.keyed import ladder_weights
 
 from .report import THREADS, duration, machine, publish, race, timed
 

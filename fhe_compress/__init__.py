@@ -14,16 +14,16 @@ _HOMES = {
     "expand": "uploads.packed",
     "uncompressed": "launcher.serving",
     **dict.fromkeys(("install", "uninstall"), "launcher.install"),
-    **dict.fromkeys(("LweBatch", "LweSecret", "RlweCiphertext", "RlweSecret"), "plugins.bare"),
+    **dict.fromkeys(("LweBatch", "LweSecret", "RlweCiphertext", "RlweSecret"), "adapter_api.bare"),
 }
 
 if TYPE_CHECKING:
+    from .adapter_api.bare import LweBatch, LweSecret, RlweCiphertext, RlweSecret
     from .client import Client
     from .compressor import Compressor
     from .engine.planner import Plan
     from .launcher.install import install, uninstall
     from .launcher.serving import uncompressed
-    from .plugins.bare import LweBatch, LweSecret, RlweCiphertext, RlweSecret
     from .uploads.packed import expand
 else:
 

@@ -7,13 +7,9 @@ import its library.
 
 from ._support.cache import Cache
 from ._support.threads import ordered_map
-from .errors import CheckError, FormatError, KeyMismatchError, UnsupportedError
-from .lattice.samples import Phases
-from .launcher.launch import Launch
-from .launcher.patching import Tags
-from .plugins.files import Files
-from .plugins.library import Demonstration, Library
-from .plugins.parts import (
+from .adapter_api.files import Files
+from .adapter_api.library import Demonstration, Library
+from .adapter_api.parts import (
     Adapter,
     Decoded,
     Expected,
@@ -26,6 +22,10 @@ from .plugins.parts import (
     require_restorable,
     small_polynomial,
 )
+from .arithmetic.samples import Phases
+from .errors import CheckError, FormatError, KeyMismatchError, UnsupportedError
+from .launcher.launch import Launch
+from .launcher.patching import Tags
 from .rlwe.encodings import IntegerEncoding, Probes, RealEncoding, RlwePart, SlotValues
 from .uploads import packed
 from .uploads.masks import Masks

@@ -4,11 +4,11 @@ import numbers
 from collections.abc import Callable
 from typing import Any
 
+from .adapter_api import registry
+from .adapter_api.parts import Decoded
 from .engine import decoding
 from .engine.keygen import KeyRing
 from .errors import KeyMismatchError, UnsupportedError
-from .plugins import registry
-from .plugins.parts import Decoded
 from .wire.options import Options
 from .wire.response import Response
 
@@ -164,7 +164,7 @@ class Client:
         return response.metadata, decoding.decode(response, self._keys)
 
     def _decode_foreign(self, response: Response) -> Decoded:
-        """A response that names another key than ours."""
+        """Handles a response that names another key than ours, which a plain client refuses."""
         raise KeyMismatchError(
             f"the response was made with compression key {response.identifier.hex()}, but this "
             f"client's is {self._keys.identifier.hex()}; use the same secret key and paillier_key"

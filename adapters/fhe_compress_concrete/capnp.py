@@ -42,7 +42,7 @@ class Struct:
         return cls(segments, pointers=1).child(0)
 
     def field(self, code: str, offset: int) -> int:
-        """The field at a byte offset, by its `struct` code."""
+        """Returns the field at a byte offset, by its `struct` code."""
         if offset + struct.calcsize(code) > 8 * self.data_words:
             return 0
         at = 8 * self.start + offset
@@ -77,7 +77,9 @@ class Struct:
         return segment, start, count, self._words(segment, start, (size + 7) // 8)[:size]
 
     def _follow(self, slot: int) -> tuple[int, int, int]:
-        """The segment and word where a pointer's target starts, and the word that describes it."""
+        """Returns the segment and word where a pointer's target starts, and the word that describes
+        it.
+        """
         if slot >= self.pointers:
             return 0, 0, 0
         segment, at = self.segment, self.start + self.data_words + slot
@@ -109,7 +111,9 @@ class Node:
 
 
 def write(root: Node) -> bytes:
-    """A message in which each blob has a segment of its own, since one segment holds only 4 GB."""
+    """Returns a message in which each blob has a segment of its own, since one segment holds only 4
+    GB.
+    """
     first = bytearray(8)
     others: list[bytes | memoryview] = []
     sizes = []

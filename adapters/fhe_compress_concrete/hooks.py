@@ -54,7 +54,7 @@ class Hooks:
                 return self.restored
 
             def serialize(self) -> bytes:
-                """Native bytes, which any reader takes, if the secret key is here."""
+                """Returns native bytes, which any reader takes, if the secret key is here."""
                 with contextlib.suppress(KeyMismatchError):
                     return bytes(self._inner.serialize())
                 return self.response
@@ -159,7 +159,9 @@ class Hooks:
         return evaluation
 
     def _client_maker(self, keys: Any, specs: Any) -> Callable[[bool], Client]:
-        """For the keyset that `keys` holds now: the client of its output keys, or of all."""
+        """Returns a function that makes the client of the keyset which `keys` holds now, for its
+        output keys or for all.
+        """
         keyset, known = keys._keyset, self._clients.get(keys)
         if known is None or known[0] is not keyset or known[1] is not specs:
 

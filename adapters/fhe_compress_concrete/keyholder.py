@@ -209,7 +209,7 @@ def _entries(keys: Any, label: int, dimension: int) -> NDArray[np.int64]:
 
 
 def _messages(kind: Integers, phases: Phases) -> list[NDArray[Any]]:
-    """For each block, its message in each element."""
+    """Returns each block's message in each element."""
     step = len(kind.moduli)
     return [phases[block::step].round(modulus) for block, modulus in enumerate(kind.moduli)]
 

@@ -31,7 +31,7 @@ class SeededSpecs:
 
     @property
     def least_input_saving(self) -> int:
-        """What one call saves, of whichever function saves the least."""
+        """Returns what one call saves, of whichever function saves the least."""
         return min(map(sum, self.input_savings.values()), default=0)
 
 

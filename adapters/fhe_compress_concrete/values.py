@@ -70,12 +70,12 @@ class Integers:
 
     @property
     def moduli(self) -> tuple[int, ...]:
-        """The plaintext modulus of each block. A native value keeps its padding bit."""
+        """Returns the plaintext modulus of each block. A native value keeps its padding bit."""
         return self.crt or (2 << self.width,)
 
     @property
     def count(self) -> int:
-        """Of LWE ciphertexts."""
+        """Returns how many LWE ciphertexts the value has."""
         return math.prod(self.shape) * len(self.moduli)
 
     @property
@@ -100,7 +100,10 @@ class Value:
 
     @property
     def is_encrypted(self) -> bool:
-        """Simulated values claim to be, but hold only their phases."""
+        """Tells whether it is encrypted.
+
+        Simulated values claim to be, but hold only their phases.
+        """
         kind = self.kind
         return isinstance(kind, Integers) and self.words.shape == (
             *kind.block_shape,

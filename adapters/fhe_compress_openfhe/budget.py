@@ -22,7 +22,10 @@ def default_budget(scheme: str, context: Any, moduli: tuple[int, ...]) -> float 
 
 
 def bfv_at_full_depth(context: Any, moduli: tuple[int, ...]) -> float:
-    """After as many squarings as the context was made for. Measured ones are 1 to 6 bits more."""
+    """Estimates the noise budget after as many squarings as the context was made for.
+
+    Measured budgets are 1 to 6 bits more.
+    """
     settings = _settings(context)
     log_n, log_t = math.log2(context.GetRingDimension()), math.log2(context.GetPlaintextModulus())
     tower_bits = math.log2(moduli[0])
@@ -57,7 +60,7 @@ def _dropped_towers(
 
 
 def _settings(context: Any) -> dict[str, Any]:
-    """The parameters that have no getter, by their names in the context's JSON."""
+    """Returns the parameters that have no getter, by their names in the context's JSON."""
     record = json.loads(native.to_json(context))["value0"]["ptr_wrapper"]["data"]["cc"]
     rns = record["ptr_wrapper"]["data"]["value0"]
     settings: dict[str, Any] = rns | rns["value0"]

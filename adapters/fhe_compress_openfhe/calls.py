@@ -30,7 +30,9 @@ class Call:
 
     @property
     def saves_object(self) -> bool:
-        """Or else the keys that the library keeps for itself."""
+        """Tells whether the call saves an object, and not the keys that the library keeps for
+        itself.
+        """
         return self.function.__name__ in ("Serialize", "SerializeToFile")
 
     @property
@@ -43,11 +45,11 @@ class Call:
 
     @property
     def data(self) -> Any:
-        """What a loader of strings was given."""
+        """Returns what a loader of strings was given."""
         return next((v for v in self._values if isinstance(v, str | bytes | bytearray)), None)
 
     def kind(self, item: Any) -> str:
-        """Of the keys that are saved, whether to a file or to a string."""
+        """Returns the kind of what is saved, whether to a file or to a string."""
         name: str = self.function.__name__
         return type(item).__name__ if self.saves_object else name.removesuffix("String")
 

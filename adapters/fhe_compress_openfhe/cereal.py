@@ -103,7 +103,9 @@ def read_secret(data: bytes) -> Rlwe:
 
 
 def rewrite_ciphertext(data: bytes, elements: NDArray[np.uint64], state: State) -> bytes:
-    """The same binary ciphertext, with other polynomials of the same shape and another state."""
+    """Returns the same binary ciphertext, with other polynomials of the same shape and another
+    state.
+    """
     out, rows = bytearray(data), elements.reshape(-1, elements.shape[-1])
     for tower, row in zip(list(towers(data))[-len(rows) :], rows, strict=True):
         out[tower.start : tower.stop] = row.astype("<u8").tobytes()
@@ -112,7 +114,10 @@ def rewrite_ciphertext(data: bytes, elements: NDArray[np.uint64], state: State) 
 
 
 def enabled_features(context: bytes) -> int:
-    """A binary context ends with the mask of its features, and its scheme's number."""
+    """Returns the mask of a context's features.
+
+    A binary context ends with the mask of its features, and its scheme's number.
+    """
     return int.from_bytes(context[-8:-4], "little")
 
 

@@ -23,7 +23,7 @@ def response(data: bytes, is_json: bool) -> bytes:
 
 
 def open_response(data: Any) -> bytes | None:
-    """The bytes that `response` wrapped, or None if `data` is the library's own."""
+    """Returns the bytes that `response` wrapped, or None if `data` is the library's own."""
     if isinstance(data, str) and _is_response(data[:_HEAD_BYTES].encode(errors="replace")):
         data = data.encode(errors="replace")
     if not isinstance(data, bytes | bytearray) or not _is_response(data[:_HEAD_BYTES]):
@@ -54,7 +54,7 @@ def append_trailer(path: str, trailer: bytes, is_json: bool) -> None:
 
 
 def trailer_in(data: bytes | mmap.mmap) -> bytes | mmap.mmap:
-    """Bytes that end in what `with_trailer` added, if it added anything."""
+    """Returns bytes that end in what `with_trailer` added, if it added anything."""
     if not data[:_HEAD_BYTES].lstrip().startswith(b"{"):
         return data
     ending = b"".join(data[-_HEAD_BYTES:].split())
@@ -68,7 +68,10 @@ def trailer_in(data: bytes | mmap.mmap) -> bytes | mmap.mmap:
 
 @contextlib.contextmanager
 def mapped(path: str) -> Iterator[bytes | mmap.mmap]:
-    """A file's bytes. Reading a pipe would use it up, so anything but a plain file is empty."""
+    """Gives a file's bytes.
+
+    Reading a pipe would use it up, so anything but a plain file is empty.
+    """
     with contextlib.ExitStack() as stack:
         data: bytes | mmap.mmap = b""
         with contextlib.suppress(OSError, ValueError):

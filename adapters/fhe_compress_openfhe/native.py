@@ -13,7 +13,7 @@ LIBRARY = Library("openfhe", "openfhe", ("1.5", "1.6"), "Python 3.10, which its 
 
 
 def loaded() -> Any:
-    """The library, or None if the application has not imported it."""
+    """Returns the library, or None if the application has not imported it."""
     return sys.modules.get(LIBRARY.module)
 
 
@@ -44,7 +44,10 @@ def to_json(item: Any) -> str:
 
 
 def load_ciphertext(data: bytes) -> Any:
-    """It belongs to whichever live context has its parameters, as any loaded ciphertext does."""
+    """Loads a ciphertext.
+
+    It belongs to whichever live context has its parameters, as any loaded ciphertext does.
+    """
     openfhe = loaded()
     return inspect.unwrap(openfhe.DeserializeCiphertextString)(data, openfhe.BINARY)
 

@@ -28,7 +28,10 @@ THRESHOLD = "its context has MULTIPARTY enabled, and no one share of a threshold
 
 
 def is_threshold(context: Any) -> bool:
-    """A share looks like any secret key, and a joint key has the tag of one of its shares."""
+    """Tells whether a context may hold threshold keys.
+
+    A share looks like any secret key, and a joint key has the tag of one of its shares.
+    """
     return bool(
         cereal.enabled_features(native.serialize(context)) & int(native.loaded().MULTIPARTY)
     )

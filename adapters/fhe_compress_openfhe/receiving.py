@@ -65,7 +65,10 @@ class Receiver:
         return received.tag.decode() if received else None
 
     def context_of(self, response: bytes) -> Any:
-        """A response holds no context. It is that of its secret or its keys, or the only one."""
+        """Returns a response's context, which the response does not hold.
+
+        It is that of its secret or its keys, or the only one.
+        """
         live = self._openfhe.GetAllContexts()
         if len(live) == 1:
             return live[0]

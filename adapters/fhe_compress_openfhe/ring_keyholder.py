@@ -26,12 +26,12 @@ from fhe_compress.adapter import (
     small_polynomial,
 )
 
-from . import cereal, facts, native, ring_packer
+from . import cereal, facts, native, old_formats, ring_packer
 from .budget import default_budget
 from .cereal import State
 from .facts import Facts
 from .owners import is_threshold
-from .ring import CKKS_PACKED, COEFFICIENTS, GENERATOR, NOISE_PROBES, PACKED, Context, Metadata
+from .ring import GENERATOR, NOISE_PROBES, Context, Metadata
 
 # The library refuses to decode real data whose coefficients have more noise than this.
 _MOST_NOISE = 2.0**-5
@@ -121,7 +121,7 @@ class RingKeyholder:
         )
         _require(len(checked) == len(parts) and (described.is_list or len(parts) == 1))
         if described.runs is None:
-            _require(all(self._is_own(part.encoding) for part in checked))
+            _require(all(old_formats.is_own(self._context, part.encoding) for part in checked))
             return described.is_list, [(part, None) for part in checked]
         _require(sum(count for count, _ in described.runs) == len(parts))
         states = [state for count, state in described.runs for _ in range(count)]
@@ -141,17 +141,6 @@ class RingKeyholder:
         if isinstance(encoding, RealEncoding) and isinstance(part.encoding, RealEncoding):
             return dataclasses.replace(encoding, slots=max(encoding.slots, part.encoding.slots))
         return encoding
-
-    def _is_own(self, encoding: IntegerEncoding | RealEncoding) -> bool:
-        """For format version 1, which sends no state to tell the encoding by."""
-        context = self._context
-        if isinstance(encoding, RealEncoding):
-            own = context.scheme == "CKKS" and encoding.is_complex != self._is_real
-        else:
-            own = (
-                context.scheme != "CKKS" and encoding.plaintext_modulus == context.plaintext_modulus
-            )
-        return own and encoding.generator in (0, GENERATOR)
 
     def _values(self, part: SlotValues, state: State | None) -> NDArray[Any]:
         if isinstance(part.encoding, IntegerEncoding):
@@ -175,7 +164,7 @@ class RingKeyholder:
         """Encrypts at the result's own level and scale. Slots that were not sent hold zero."""
         data, template = self._template(part.towers if state else 0)
         copies = _copy_count(part, state)
-        state = state or self._fresh_state(part, template.state)
+        state = state or old_formats.fresh_state(self._context, part, template.state)
         encoding = self._encoding(state, part, len(template.moduli))
         slots = np.zeros(encoding.slot_count(self._dimension), part.values.dtype)
         label = len(slots) // copies
@@ -193,19 +182,10 @@ class RingKeyholder:
         facts.record(restored, Facts(held, length if length < label else None))
         return restored
 
-    def _fresh_state(self, part: SlotValues, top: State) -> State:
-        """For format version 1: the top level, and with a fixed scale the degree that it shows."""
-        encoding = part.encoding
-        if isinstance(encoding, IntegerEncoding):
-            return dataclasses.replace(top, encoding=PACKED if encoding.generator else COEFFICIENTS)
-        state = dataclasses.replace(top, slots=encoding.slots, encoding=CKKS_PACKED)
-        if not self._context.fixed_scale:
-            return state
-        degree = max(1, round(math.log2(encoding.scale) / self._context.plaintext_modulus))
-        return dataclasses.replace(state, scale_degree=degree, scale=self._context.scale(degree))
-
     def _template(self, towers: int) -> tuple[bytes, cereal.Rlwe]:
-        """A ciphertext of the library's making, for its layout and moduli. 0 is the top level."""
+        """Returns a ciphertext of the library's making, for its layout and moduli. 0 is the top
+        level.
+        """
         if towers not in self._templates:
             level = len(self._template(0)[1].moduli) - towers if towers else 0
             _require(level >= 0)

@@ -183,7 +183,9 @@ def _remask(
     automorphisms: list[int],
     message_tower: int | None,
 ) -> Remasked | None:
-    """It narrows `automorphisms` to the one that fits, since all parts of a key share it."""
+    """Re-masks one pair, and narrows `automorphisms` to the one that fits, since all parts of a key
+    share it.
+    """
     if kind == INPUT and _fits(b, a, secret, [0, 1]):
         return secret.input(b.rows, a.rows, b.moduli, _fits(b, a, secret, [0]))
     if not _fits(b, a, secret, [0]):

@@ -87,11 +87,11 @@ class Parameters:
 
     @property
     def data_primes(self) -> tuple[int, ...]:
-        """Those of a fresh ciphertext. The last of several is for keys only."""
+        """Returns the primes of a fresh ciphertext. The last of several is for keys only."""
         return self.primes[:-1] or self.primes
 
     def level_id(self, towers: int) -> bytes:
-        """SEAL's `parms_id`."""
+        """Returns SEAL's `parms_id`."""
         words = (self.scheme, self.dimension, *self.primes[:towers], self.plaintext_modulus)
         return hashlib.blake2b(struct.pack(f"<{len(words)}Q", *words), digest_size=32).digest()
 

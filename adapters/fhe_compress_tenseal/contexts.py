@@ -89,7 +89,9 @@ class Contexts:
             _inherit(self.link(wrapper, native), old)
 
     def client(self, link: Link, secret_key: Any) -> Client:
-        """The client of this secret, whose restored results belong to the link's context."""
+        """Returns the client of this secret, whose restored results belong to the link's
+        context.
+        """
         name = fingerprint(secret_key)
         self._secrets.put(name, secret_key)
         if name not in link.clients:
@@ -99,7 +101,9 @@ class Contexts:
         return link.clients[name]
 
     def owner(self, link: Link, response: bytes) -> Client:
-        """The client that a response is for, whichever context its secret was loaded with."""
+        """Returns the client that a response is for, whichever context its secret was loaded
+        with.
+        """
         return self._launch.owner(response, self._clients(link))
 
     def seeder(self, origins: Collection[Link]) -> Seeder | None:
@@ -149,7 +153,7 @@ class Contexts:
         return link
 
     def _remember(self, native: Any) -> Any:
-        """A private context's secret key. A server has no use for it, and keeps none."""
+        """Returns a private context's secret key. A server has no use for it, and keeps none."""
         if self._launch.role == "server":
             return None
         secret_key = self._ts.enc_context.SecretKey(native.secret_key())

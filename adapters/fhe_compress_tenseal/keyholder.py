@@ -89,7 +89,9 @@ class TensealKeyholder:
     def _items(
         self, metadata: bytes, parts: Decoded
     ) -> tuple[list[tuple[Layout, list[SlotValues]]], bool]:
-        """Each object's layout with its ciphertexts, and whether they were sent as a list."""
+        """Returns each object's layout with its ciphertexts, and whether they were sent as a
+        list.
+        """
         layouts, is_list = layout.read(metadata)
         checked = iter([self._checked(part) for part in parts])
         items = []
@@ -123,7 +125,7 @@ class TensealKeyholder:
         return self._ts.PlainTensor(values, shape=list(kind.full_shape), dtype=dtype)
 
     def _encrypt(self, kind: Layout, pieces: list[SlotValues]) -> Any:
-        """Under the secret key itself, since the context's public key may be another's."""
+        """Encrypts under the secret key itself, since the context's public key may be another's."""
         scheme, slots = self._parameters.scheme, self._parameters.slots
         noise = self._parameters.dimension / (kind.scale or self._scale)
         tolerance, known = 0 if scheme == BFV else _NOISE_ALLOWANCE * noise, slots

@@ -4,7 +4,7 @@ import hashlib
 
 
 def derive(size: int, label: str, *inputs: bytes | int) -> bytes:
-    """SHAKE-256 over the label and the inputs, each behind its length."""
+    """Returns SHAKE-256 over the label and the inputs, each behind its length."""
     state = hashlib.shake_256()
     for item in (b"fhe-compress/1/" + label.encode(), *inputs):
         data = item if isinstance(item, bytes) else _unsigned(int(item))
@@ -13,7 +13,7 @@ def derive(size: int, label: str, *inputs: bytes | int) -> bytes:
 
 
 def derive_below(bound: int, label: str, *inputs: bytes | int) -> int:
-    """A number within 2^-128 of uniform below `bound`."""
+    """Returns a number within 2^-128 of uniform below `bound`."""
     size = (bound.bit_length() + 7) // 8 + 16
     return int.from_bytes(derive(size, label, *inputs), "little") % bound
 

@@ -2,10 +2,10 @@
 
 
 def ceil_div(dividend: int, divisor: int) -> int:
-    """The quotient rounded up, exactly at any size."""
+    """Returns the quotient rounded up, exactly at any size."""
     return (dividend + divisor - 1) // divisor
 
 
 def round_div(dividend: int, divisor: int) -> int:
-    """The nearest quotient, with halves rounded up."""
+    """Returns the nearest quotient, with halves rounded up."""
     return (2 * dividend + divisor) // (2 * divisor)

@@ -30,7 +30,7 @@ class PrivateKey:
         return "<ElGamal private key>"
 
     def encrypt_seeded(self, seed: bytes, plaintexts: Sequence[int]) -> bytes:
-        """The second point of each ciphertext; the seed stands for the first."""
+        """Returns the second point of each ciphertext; the seed stands for the first."""
         scalar = _scalar_bytes(self._scalar)
         # An odd multiple less G, halved, spares zero from being a case of its own.
         half = (_ORDER + 1) // 2
@@ -43,7 +43,8 @@ class PrivateKey:
         )
 
     def decrypt(self, data: memoryview, centre: int, bound: int) -> list[int | None]:
-        """Each plaintext less `centre`, or None if that is not within about `bound` of zero.
+        """Returns each plaintext less `centre`, or None if that is not within about `bound` of
+        zero.
 
         Baby steps are the odd multiples of G up to a size, matched with either sign. Giant steps
         are even, so the walk over 2m + 1 never meets infinity. It always goes to its end.
@@ -93,7 +94,9 @@ class Bases:
     def weighted_sums(
         self, weights: NDArray[np.uint64], bits: int, offsets: Sequence[int], ahead: int = 0
     ) -> bytes:
-        """An encryption of offset + the sum of weight * plaintext, for each row of weights."""
+        """Returns an encryption of offset + the sum of weight * plaintext, for each row of
+        weights.
+        """
         group, tables = self._table.get(len(weights) * bits, ahead, self._build)
         out: list[bytes] = []
         for row, offset in zip(weights, offsets, strict=True):
@@ -120,7 +123,7 @@ class Bases:
 
 
 def _sum(points: list[Point]) -> list[Point]:
-    """A list of one point, or an empty one for infinity."""
+    """Returns a list of one point, or an empty one for infinity."""
     try:
         return [Point.combine_keys(points)] if points else []
     except ValueError:  # how the library reports infinity
@@ -151,7 +154,7 @@ def _times_generator(scalar: int) -> Point:
 
 
 def _expand(seed: bytes, index: int) -> Point:
-    """A point whose logarithm nobody knows: the first derived x that is on the curve."""
+    """Returns a point whose logarithm nobody knows: the first derived x that is on the curve."""
     attempts = itertools.count()
     while True:
         try:

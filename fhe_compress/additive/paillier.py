@@ -31,7 +31,7 @@ class PublicKey:
 
     @property
     def plaintext_bits(self) -> int:
-        """So many bits always fit in a plaintext."""
+        """Returns how many bits always fit in a plaintext."""
         return self.degree * (self.modulus.bit_length() - 1)
 
     @property
@@ -43,7 +43,7 @@ class PublicKey:
         return (self.degree + 1) * ((self.modulus.bit_length() + 7) // 8)
 
     def add(self, ciphertext: int, plaintext: int) -> int:
-        """ciphertext * (1 + N)^plaintext, by the binomial theorem."""
+        """Returns ciphertext * (1 + N)^plaintext, by the binomial theorem."""
         exponent = gmpy2.mpz(plaintext) % self.plaintext_modulus
         power = gmpy2.mpz(0)
         for term in range(self.degree, -1, -1):
@@ -56,7 +56,7 @@ class PublicKey:
         return [derive_below(bound, "paillier element", seed, index) for index in range(count)]
 
     def open_seeded(self, seed: bytes, differences: bytes) -> list[int]:
-        """The ciphertexts that `PrivateKey.encrypt_seeded` stands for."""
+        """Returns the ciphertexts that `PrivateKey.encrypt_seeded` stands for."""
         offsets = _split(differences, self.plaintext_bytes, self.plaintext_modulus)
         elements = self.expand(seed, len(offsets))
         self._require_units(elements)
@@ -93,7 +93,7 @@ class Bases:
         return self._table.nbytes + len(self._ciphertexts) * self._ring.entry_bytes
 
     def weighted_sums(self, weights: kernel.Exponents, threads: int, ahead: int = 0) -> list[int]:
-        """An encryption of the sum of weight * plaintext, for each set of weights."""
+        """Returns an encryption of the sum of weight * plaintext, for each set of weights."""
         table = self._table.get(
             weights.columns,
             ahead,
@@ -109,7 +109,9 @@ class PrivateKey:
 
     @classmethod
     def derived(cls, master: bytes, bits: int = MODULUS_BITS) -> "PrivateKey":
-        """The key that a secret stands for: the next prime after each of two derived numbers."""
+        """Returns the key that a secret stands for: the next prime after each of two derived
+        numbers.
+        """
         starts = (derive(bits // 16, "paillier prime", master, index) for index in (0, 1))
         top = 3 << (bits // 2 - 2)  # so that the product has all its bits
         p, q = (int(gmpy2.next_prime(int.from_bytes(start, "little") | top)) for start in starts)
@@ -137,18 +139,19 @@ class PrivateKey:
         return f"<Paillier private key of {self.modulus.bit_length()} bits>"
 
     def derive(self, size: int, label: str) -> bytes:
-        """Secret bytes that follow from this key."""
+        """Returns secret bytes that follow from this key."""
         return derive(size, label, *sorted(self._primes))
 
     def decrypt(self, ciphertexts: Sequence[int], degree: int) -> list[int]:
-        """The plaintexts, found modulo the power of each prime and joined by the CRT."""
+        """Returns the plaintexts, found modulo the power of each prime and joined by the CRT."""
         p, q = (gmpy2.mpz(prime) ** degree for prime in self._primes)
         inverse = gmpy2.invert(p, q)
         halves = (self._decrypt_modulo(prime, ciphertexts, degree) for prime in self._primes)
         return [int(x + p * ((y - x) * inverse % q)) for x, y in zip(*halves, strict=True)]
 
     def encrypt_seeded(self, seed: bytes, plaintexts: Sequence[int], degree: int) -> bytes:
-        """What turns the seed's ciphertexts into encryptions of `plaintexts` (Beck's method).
+        """Returns what turns the seed's ciphertexts into encryptions of `plaintexts` (Beck's
+        method).
 
         The paper uses it too; docs/how-it-works.md lists the sources.
         A seed must never serve two lists of plaintexts, or their difference leaks.

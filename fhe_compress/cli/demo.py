@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import click
 
 from .._support import progress
+from ..adapter_api import registry
+from ..adapter_api.library import Demonstration
 from ..client import Client
 from ..compressor import Compressor
 from ..errors import FheCompressError
-from ..plugins import registry
-from ..plugins.library import Demonstration
 from . import probe
 
 _ROW = "{:<31}{:>10}{:>11}{:>9}{:>9}  {:<9}{:>7}{:>11}{:>9}  {}"

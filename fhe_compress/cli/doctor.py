@@ -7,9 +7,9 @@ from importlib import metadata
 import click
 
 from .. import kernel
+from ..adapter_api import registry
 from ..errors import FheCompressError
 from ..kernel.paths import FALLBACK
-from ..plugins import registry
 from . import probe
 
 

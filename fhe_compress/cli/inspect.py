@@ -11,14 +11,14 @@ from typing import BinaryIO
 
 import click
 
+from ..adapter_api import registry
+from ..arithmetic.residues import width
 from ..errors import FheCompressError, FormatError
-from ..lattice.residues import width
 from ..launcher import ledger, trailers
 from ..pir import memory
 from ..pir.messages import Content, Parameters
 from ..pir.ring.geometry import RingGeometry
 from ..pir.storage import parameters_of
-from ..plugins import registry
 from ..rlwe import blocks
 from ..uploads import packed
 from ..wire import frame

@@ -5,12 +5,12 @@ import platform
 import warnings
 from typing import Any
 
+from ..adapter_api.library import Library
 from ..errors import UnsupportedError
-from ..plugins.library import Library
 
 
 def load(library: Library) -> Any:
-    """The library's module, or None if it is not installed."""
+    """Returns the library's module, or None if it is not installed."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..additive.paillier import PublicKey
-from ..lattice.residues import WORD, Residues, is_power_of_two, width
-from ..lattice.samples import Samples, switch
-from ..packing.packer import round_masks
+from ..arithmetic.residues import WORD, Residues, is_power_of_two, width
+from ..arithmetic.samples import Samples, switch
+from ..ring_packing.packer import round_masks
 from ..wire.key import Entry
 from .payloads import capacity_of
 from .planner import Choice
@@ -21,7 +21,9 @@ _OWN_SHARE = 4  # a worker expects so small a part of the samples that follow
 
 
 def cut(choice: Choice, public: PublicKey, is_remote: bool) -> tuple[list[range], Iterator[Chunk]]:
-    """The samples of each chunk, and the chunks, which are made only as they are asked for."""
+    """Returns the samples of each chunk, and the chunks, which are made only as they are asked
+    for.
+    """
     assert choice.samples is not None and choice.payload is not None
     samples, sample_format, entry = choice.samples, choice.payload.sample_format, choice.entry
     modulus, unit = (
@@ -49,7 +51,10 @@ def cut(choice: Choice, public: PublicKey, is_remote: bool) -> tuple[list[range]
 def _for_packing(
     samples: Samples, span: range, entry: Entry, is_remote: bool
 ) -> tuple[Residues, Residues]:
-    """As fractions of 2^64. For an executor, masks are rounded here and lose their low bytes."""
+    """Returns the samples as fractions of 2^64.
+
+    For an executor, masks are rounded here and lose their low bytes.
+    """
     assert entry.ring_packing is not None
     parameters, modulus = entry.ring_packing.parameters, samples.modulus
     kept = 1 << parameters.digits * parameters.digit_bits

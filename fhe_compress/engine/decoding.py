@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
+from ..adapter_api.parts import Decoded
 from ..additive.paillier import PublicKey
+from ..arithmetic.residues import reduce, width
+from ..arithmetic.samples import Phases
 from ..errors import FormatError
-from ..lattice.residues import reduce, width
-from ..lattice.samples import Phases
-from ..packing.parameters import packing_class
-from ..plugins.parts import Decoded
+from ..ring_packing.parameters import packing_class
 from ..rlwe import blocks
 from ..rlwe.encodings import SlotValues
 from ..schemes import elgamal, lattice, trim
@@ -42,7 +42,9 @@ def decode(response: Response, keys: KeyRing) -> Decoded:
 
 
 def _require_within_limits(response: Response, keys: KeyRing) -> None:
-    """Before any work: each count of samples must be backed by a payload of just that size."""
+    """Checks, before any work, that each count of samples is backed by a payload of just that
+    size.
+    """
     effort = 0.0
     for block in response.blocks:
         if block.label not in keys.secrets:

@@ -11,15 +11,15 @@ from dataclasses import dataclass
 from typing import NoReturn
 
 from .._support.integers import ceil_div
+from ..adapter_api.parts import Expected, Secret
 from ..additive.paillier import MODULUS_BITS, PublicKey
-from ..lattice.noise import Digit, SecretClass, digit_in, narrowest_digit
-from ..lattice.residues import width
-from ..lattice.samples import Samples, resolution_for
-from ..packing import search
-from ..packing.parameters import LARGEST_MODULUS_BITS, packing_class
-from ..plugins.parts import Expected, Secret
+from ..arithmetic.noise import Digit, SecretClass, digit_in, narrowest_digit
+from ..arithmetic.residues import width
+from ..arithmetic.samples import Samples, resolution_for
+from ..ring_packing import search
+from ..ring_packing.parameters import LARGEST_MODULUS_BITS, packing_class
 from ..rlwe import blocks
-from ..rlwe.batch import Batch, Shape
+from ..rlwe.block_sides import BlockShape, ServerBlock
 from ..rlwe.encodings import Encoding, IntegerEncoding
 from ..schemes import elgamal
 from ..schemes.paillier import Layout
@@ -44,7 +44,7 @@ _LWE_COUNTS, _RING_VALUES = (16, 1000), 10
 _LEAST_CAPACITY = 256
 # Without ring packing, such an RLWE key has about 2048 elements, of at most 8 entries each.
 _RING_ELEMENTS, _RING_PACKING = 2048, 8
-MOST_SLOTS = 64  # a larger batch travels keyless, unless the server picks from it
+MOST_SLOTS = 64  # a larger block travels keyless, unless the server picks from it
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,10 @@ def design(
     options: Options,
     given_bits: int = 0,
 ) -> Key:
-    """`given_bits` is the length of the user's own Paillier modulus, if there is one."""
+    """Designs a compression key.
+
+    `given_bits` is the length of the user's own Paillier modulus, if there is one.
+    """
     public = PublicKey((1 << (given_bits or MODULUS_BITS)) - 1, options.degree)
     entries = {
         label: _entry(outline, options, public, bool(given_bits))
@@ -96,7 +99,7 @@ def design(
 
 
 def serves_first_expected(outline: Outline, options: Options) -> bool:
-    """Whether the likeliest kind of result has the budget or the headroom to use a key."""
+    """Tells whether the likeliest kind of result has the budget or the headroom to use a key."""
     return any(_needs(expected, outline, options) for expected in outline.expected[:1])
 
 
@@ -133,7 +136,9 @@ def _entry(outline: Outline, options: Options, public: PublicKey, is_given: bool
 
 
 def _price(entry: Entry, need: _Need, public: PublicKey, schemes: Sequence[str]) -> float:
-    """In bytes a response: its own, its share of the key, and its work at the going rate."""
+    """Returns a design's price in bytes a response: the response's own, its share of the key, and
+    its work at the going rate.
+    """
     if entry.paillier and "paillier" not in schemes:
         return math.inf
     if "paillier" in schemes and not (entry.paillier or need.is_known):
@@ -193,7 +198,8 @@ def _blank(layout: Layout, public: PublicKey) -> PaillierSection:
 def _packed_entries(
     keyless: Entry, need: _Need, budget: float, public: PublicKey
 ) -> Iterator[Entry]:
-    """The designs with ring packing that are worth pricing, with Paillier on top and without.
+    """Yields the designs with ring packing that are worth pricing, with Paillier on top and
+    without.
 
     What follows packing takes part of the noise budget, and wider digits leave it more. So for each
     of a few widths, packing is made as cheap as the rest of the budget allows.
@@ -220,7 +226,7 @@ def _packed_entries(
 
 
 def _ring_packings(digits: int, need: _Need) -> list[int]:
-    """The values of t to price. L samples take L + 2t - 2 of a plaintext's digits."""
+    """Returns the values of t to price. L samples take L + 2t - 2 of a plaintext's digits."""
     packings = {digits // 6}  # which leaves two thirds for samples
     for samples in need.responses if need.is_known else ():
         fewest = ceil_div(samples.count, max(1, digits - 2))
@@ -231,7 +237,10 @@ def _ring_packings(digits: int, need: _Need) -> list[int]:
 
 
 def _needs(expected: Expected, outline: Outline, options: Options) -> list[_Need]:
-    """By each method worth pricing. There are none if such results cannot travel as samples."""
+    """Returns the samples that each method worth pricing would need.
+
+    There are none if such results cannot travel as samples.
+    """
     encoding, secret_class = expected.encoding, outline.secret_class
     if not isinstance(encoding, Encoding):
         counts = [options.outputs] if options.outputs else [n for n in expected.counts if n]
@@ -248,11 +257,13 @@ def _needs(expected: Expected, outline: Outline, options: Options) -> list[_Need
     probes = min(slots - rest, expected.probes)
     wanted = [range(slots)] * whole + [range(rest + probes)] * (rest > 0)
     probe_counts = [0] * whole + [probes] * (rest > 0)
-    shape = Shape(secret_class.dimension, encoding, wanted, b"", probe_counts)
-    batch = Batch(shape, expected.moduli, secret_class, options.with_budget(outline.noise_budget))
-    every = (each for keyed in (False, True) for each in blocks.candidates(batch, keyed))
+    shape = BlockShape(secret_class.dimension, encoding, wanted, b"", probe_counts)
+    block = ServerBlock(
+        shape, expected.moduli, secret_class, options.with_budget(outline.noise_budget)
+    )
+    every = (each for keyed in (False, True) for each in blocks.candidates(block, keyed))
     methods = (each for each in every if not each.keyless_size(shape, 1))
-    offered = filter(None, (method.samples(batch) for method in methods))
+    offered = filter(None, (method.samples(block) for method in methods))
     is_direct = isinstance(encoding, IntegerEncoding) and not encoding.generator
     needs: list[_Need] = []
     for samples in sorted(offered, key=lambda each: (each.resolution, each.count)):

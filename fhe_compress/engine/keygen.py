@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.derive import derive
+from ..adapter_api.parts import Secret
 from ..additive import elgamal, paillier
 from ..errors import UnsupportedError
-from ..packing import keys as packing_keys
-from ..plugins.parts import Secret
-from ..rlwe.batch import new_memory
+from ..ring_packing import keys as packing_keys
+from ..rlwe.block_sides import new_memory
 from ..schemes.paillier import key_plaintexts
 from ..wire import frame, limits
 from ..wire.key import SEED_BYTES, ElGamalSection, Entry, Key, PaillierSection, RingPackingSection
@@ -96,7 +96,10 @@ class KeyRing:
     def _paillier_section(
         self, label: int, blank: PaillierSection, degree: int, ring_dimension: int
     ) -> PaillierSection:
-        """Of the packing secret if there is a `ring_dimension`, and else of the FHE secret."""
+        """Designs the Paillier part of a key.
+
+        It encrypts the packing secret if there is a `ring_dimension`, and else the FHE secret.
+        """
         secret = self.secrets[label].entries
         # The seed depends on all that the plaintexts do, so it never serves two lists of them.
         inputs = [label, self.paillier.modulus, degree, blank.packing, blank.radix]

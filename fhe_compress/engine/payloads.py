@@ -11,10 +11,10 @@ from functools import lru_cache
 from .._support.integers import ceil_div
 from ..additive.elgamal import CIPHERTEXT_BYTES
 from ..additive.paillier import MODULUS_BITS, PublicKey
-from ..lattice.noise import Digit, SecretClass, digit_in, narrowest_digit
-from ..lattice.residues import is_power_of_two, width
-from ..lattice.samples import Samples
-from ..packing.parameters import PackingParameters, packing_class
+from ..arithmetic.noise import Digit, SecretClass, digit_in, narrowest_digit
+from ..arithmetic.residues import is_power_of_two, width
+from ..arithmetic.samples import Samples
+from ..ring_packing.parameters import PackingParameters, packing_class
 from ..schemes import elgamal, lattice, trim
 from ..schemes.paillier import Layout
 from ..schemes.paillier_on_ring import RingLayout
@@ -40,7 +40,7 @@ class Payload:
 
 
 def layout_of(sample_format: SampleFormat, secret_class: SecretClass, public: PublicKey) -> Layout:
-    """For a Paillier payload of samples under a secret of this class."""
+    """Returns the layout of a Paillier payload of samples under a secret of this class."""
     own = packing_class(sample_format.ring.dimension) if sample_format.ring else secret_class
     return cached_layout(own, sample_format.digit, sample_format.packing, public.plaintext_bits)
 
@@ -49,7 +49,7 @@ cached_layout = lru_cache(maxsize=4096)(Layout)  # counting a layout's digits ta
 
 
 def capacity_of(sample_format: SampleFormat, secret_class: SecretClass, public: PublicKey) -> int:
-    """The samples that travel together, in one ciphertext."""
+    """Returns the samples that travel together, in one ciphertext."""
     if sample_format.ring:
         return sample_format.ring.capacity
     if sample_format.scheme == "paillier":
@@ -60,7 +60,10 @@ def capacity_of(sample_format: SampleFormat, secret_class: SecretClass, public: 
 def payload_size(
     sample_format: SampleFormat, secret_class: SecretClass, public: PublicKey
 ) -> int | None:
-    """None if samples cannot travel in this way. The format may come from a hostile server."""
+    """Returns a payload's size, or None if samples cannot travel in this way.
+
+    The format may come from a hostile server.
+    """
     digit, count, ring = sample_format.digit, sample_format.count, sample_format.ring
     if sample_format.scheme == "trim":
         return count * trim.sample_bytes(secret_class.dimension, digit.modulus)
@@ -84,19 +87,25 @@ def payload_size(
 
 
 def search_effort(sample_format: SampleFormat | None, secret_class: SecretClass) -> float:
-    """The client's work on discrete logarithms, of which a response may ask for 1 in all."""
+    """Returns the client's work on discrete logarithms, of which a response may ask for 1 in
+    all.
+    """
     if sample_format is None or sample_format.scheme != "elgamal":
         return 0
     return elgamal.effort(secret_class, sample_format.digit.modulus, sample_format.count)
 
 
 def packing_budget(samples: Samples) -> float:
-    """The variance that ring packing and all that follows it may add, as a fraction of 1."""
+    """Returns the variance that ring packing and all that follows it may add, as a fraction of
+    1.
+    """
     return float(min(samples.resolution or _EXACT_RESOLUTION * samples.modulus, 1 << 64)) ** -2
 
 
 def payloads(samples: Samples, entry: Entry, public: PublicKey) -> Iterator[Payload]:
-    """`trim` first, and then each scheme of the key that can carry these samples."""
+    """Lists the payloads: `trim` first, and then each scheme of the key that can carry these
+    samples.
+    """
     secret_class = entry.secret_class
     alone = digit_in(0, secret_class, samples.modulus, samples.resolution)
     assert alone is not None  # the unswitched sample always serves
@@ -162,7 +171,9 @@ def _paillier_on_ring(
     section: PaillierSection,
     public: PublicKey,
 ) -> tuple[SampleFormat, float] | None:
-    """At the smallest modulus that keeps the resolution, since work grows with its bits."""
+    """Designs the payload at the smallest modulus that keeps the resolution, since work grows with
+    its bits.
+    """
     own, budget = parameters.secret_class, packing_budget(samples)
     if not is_power_of_two(section.radix):
         return None
@@ -198,7 +209,9 @@ def _ring_format(
 
 
 def _exponentiation_cost(layout: Layout, digits: int, public: PublicKey) -> float:
-    """For exponents of so many digits: a product for each bit and group, and the squarings."""
+    """Returns the cost of exponents of so many digits: a product for each bit and group, and the
+    squarings.
+    """
     products = layout.elements / _TYPICAL_GROUP * width(layout.digit.modulus)
     return digits * (products + width(layout.digit.radix)) * product_cost(public)
 

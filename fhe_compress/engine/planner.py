@@ -8,12 +8,12 @@ from functools import cached_property
 from typing import Any
 
 from .._support.cache import Cache
+from ..adapter_api.parts import LwePart, Result, require_dimension
 from ..additive.paillier import PublicKey
+from ..arithmetic.samples import Samples
 from ..errors import FormatError, KeyMismatchError, UnsupportedError
-from ..lattice.samples import Samples
-from ..plugins.parts import LwePart, Result, require_dimension
 from ..rlwe import blocks
-from ..rlwe.batch import Batch, Shape
+from ..rlwe.block_sides import BlockShape, ServerBlock
 from ..rlwe.description import Description
 from ..rlwe.encodings import RlwePart
 from ..rlwe.method import Method
@@ -25,7 +25,7 @@ from .payloads import PRODUCTS_PER_BYTE, Payload, payloads, search_effort
 _UNNOTICED_PRODUCTS = 30_000
 # A scheme that the client names may cost this much more, so a key cannot ask for endless work.
 _NAMED_ALLOWANCE = 1 << 25
-_WIDEST_RING_SECRET = 80  # a level of `SecretClass`, above any with 64-bit entries
+_WIDEST_RING_SECRET = 80  # a grade of `SecretClass`, above any with 64-bit entries
 _MOST_REMEMBERED = 32  # shapes of result, which is more than an application has as a rule
 
 _RingOption = tuple[Method[Any], bytes, int, Payload | None]
@@ -48,7 +48,7 @@ class Plan:
 class RingPlan:
     """The RLWE side of a choice."""
 
-    batch: Batch[Any]
+    block: ServerBlock[Any]
     method: Method[Any]
     description: bytes
     keyless_size: int
@@ -66,7 +66,9 @@ class Choice:
 
     @property
     def scheme(self) -> str:
-        """That of most of its bytes: samples beside a trimmed ciphertext are only its checks."""
+        """Returns the scheme of most of its bytes: samples beside a trimmed ciphertext are only its
+        checks.
+        """
         if self.payload is None or (self.ring and self.ring.keyless_size):
             return "trim"
         return self.payload.sample_format.scheme
@@ -154,7 +156,7 @@ class Planner:
     ) -> Choice:
         for part in parts:
             require_dimension(part.polynomials.shape[2], entry.secret_class.dimension)
-        if entry.secret_class.level > _WIDEST_RING_SECRET:
+        if entry.secret_class.grade > _WIDEST_RING_SECRET:
             raise FormatError("the compression key is malformed: no RLWE secret is so large")
 
         def best() -> _RingOption:
@@ -165,28 +167,28 @@ class Planner:
 
         runs = [(slots, len(list(run))) for slots, run in itertools.groupby(map(_slots_of, parts))]
         method, description, size, payload = self._recent.get((_kin(parts[0]), effort, *runs), best)
-        batch = self._batch(parts, entry, method.needs_key, threads)
-        ring = RingPlan(batch, method, description, size)
-        return Choice(parts[0].secret, entry, method.samples(batch), payload, ring)
+        block = self._batch(parts, entry, method.needs_key, threads)
+        ring = RingPlan(block, method, description, size)
+        return Choice(parts[0].secret, entry, method.samples(block), payload, ring)
 
     def _batch(
         self, parts: Sequence[RlwePart], entry: Entry, needing_key: bool, threads: int = 1
-    ) -> Batch[Any]:
+    ) -> ServerBlock[Any]:
         key = self._key
         counts = [_probe_count(part, key.version, needing_key) for part in parts]
-        shape = Shape.of(parts, key.identifier, counts)
+        shape = BlockShape.of(parts, key.identifier, counts)
         _require_count(shape.count)
         options, moduli = key.options.with_budget(entry.noise_budget), parts[0].moduli
-        return Batch(shape, moduli, entry.secret_class, options, parts, key.version, threads)
+        return ServerBlock(shape, moduli, entry.secret_class, options, parts, key.version, threads)
 
     def _ring_choices(self, parts: Sequence[RlwePart], entry: Entry) -> Iterator[Choice]:
         for needing_key in (False,) if entry.is_keyless else (False, True):
-            batch = self._batch(parts, entry, needing_key)
-            described = Description.of(batch).to_bytes(batch.version)
-            for method in blocks.candidates(batch, needing_key):
-                size = sum(blocks.keyless_sizes(method, batch.shape))
-                ring = RingPlan(batch, method, blocks.describe_method(method) + described, size)
-                if (samples := method.samples(batch)) is None:
+            block = self._batch(parts, entry, needing_key)
+            described = Description.of(block).to_bytes(block.version)
+            for method in blocks.candidates(block, needing_key):
+                size = sum(blocks.keyless_sizes(method, block.shape))
+                ring = RingPlan(block, method, blocks.describe_method(method) + described, size)
+                if (samples := method.samples(block)) is None:
                     yield Choice(parts[0].secret, entry, None, None, ring)
                 elif samples.count <= limits.VALUES:
                     for payload in payloads(samples, entry, self._public):

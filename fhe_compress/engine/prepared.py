@@ -6,11 +6,11 @@ import numpy as np
 
 from ..additive import paillier
 from ..additive.elgamal import Bases as PointBases
+from ..arithmetic import residues
+from ..arithmetic.residues import Residues
 from ..kernel.subsets import table_memory
-from ..lattice import residues
-from ..lattice.residues import Residues
-from ..packing import keys as packing_keys
-from ..packing.packer import Packer, packer_for
+from ..ring_packing import keys as packing_keys
+from ..ring_packing.packer import Packer, packer_for
 from ..schemes import elgamal, lattice, trim
 from ..schemes.paillier_on_ring import RingLayout
 from ..wire.key import Key

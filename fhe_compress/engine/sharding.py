@@ -47,7 +47,7 @@ def check_arguments(threads: int | None, executor: object) -> None:
 def spread(
     executor: Any, shared: Shared, tasks: Iterable[Any], threads: int | None
 ) -> Iterator[bytes]:
-    """The result of each task, in order."""
+    """Yields the result of each task, in order."""
     distributed = sys.modules.get("distributed")
     client = getattr(executor, "_client", executor)  # Dask's executor wraps its client
     if distributed is not None and isinstance(client, distributed.Client):

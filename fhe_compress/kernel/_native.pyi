@@ -68,7 +68,7 @@ class Packer:
         limbs: int,
         limb_bits: int,
         blocks: int,
-        levels: list[tuple[int, int, int]],
+        stages: list[tuple[int, int, int]],
         /,
     ) -> None: ...
     def switch_and_pack(

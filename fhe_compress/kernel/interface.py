@@ -23,7 +23,7 @@ class Exponents:
 
     @classmethod
     def from_integers(cls, sets: Sequence[Sequence[int]]) -> "Exponents":
-        """Non-negative exponents of any size, one sequence for each multi-exponentiation."""
+        """Takes non-negative exponents of any size, one sequence for each multi-exponentiation."""
         words = max(1, (max(int(e).bit_length() for row in sets for e in row) + 63) // 64)
         data = b"".join(int(e).to_bytes(8 * words, "little") for row in sets for e in row)
         digits = np.frombuffer(data, np.uint64).reshape(len(sets), -1, words).transpose(0, 2, 1)
@@ -31,7 +31,9 @@ class Exponents:
 
     @property
     def columns(self) -> int:
-        """How many bits of each base's exponents can be set, which the work is linear in."""
+        """Returns how many bits of each base's exponents can be set, which the work is linear
+        in.
+        """
         return len(self.digits) * self.bits
 
     def sets(self) -> list[range]:
@@ -50,9 +52,9 @@ class Ring(Protocol):
 
     @property
     def entry_bytes(self) -> int:
-        """The memory that one table entry takes."""
+        """Returns the memory that one table entry takes."""
 
     def table(self, bases: Sequence[int], group: int, threads: int) -> Table: ...
 
     def secret_powers(self, bases: Sequence[int], exponent: int, threads: int) -> list[int]:
-        """Each base to one exponent, in time that depends only on the exponent's length."""
+        """Returns each base to one exponent, in time that depends only on the exponent's length."""

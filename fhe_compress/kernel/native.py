@@ -74,7 +74,7 @@ class NativeRing:
         return [int(power) for power in powers]
 
     def horner(self, lists: list[list[int]], squarings: int, threads: int) -> list[int]:
-        """For each list, the product of element i to the power 2^(squarings * i)."""
+        """Returns, for each list, the product of element i to the power 2^(squarings * i)."""
         length = max(map(len, lists))
         if length == 1:
             return [values[0] for values in lists]

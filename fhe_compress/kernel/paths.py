@@ -17,7 +17,7 @@ _log = logging.getLogger("fhe_compress")
 
 @cache
 def available() -> tuple[str, ...]:
-    """The paths that this installation can run on this CPU, fastest first."""
+    """Returns the paths that this installation can run on this CPU, fastest first."""
     try:
         from . import _native
     except ImportError:
@@ -26,7 +26,7 @@ def available() -> tuple[str, ...]:
 
 
 def selected() -> str:
-    """The name of the path in use."""
+    """Returns the name of the path in use."""
     name = _forced() or next(name for name in available() if _agrees_with_fallback(name))
     if name not in available():
         raise UnsupportedError(
@@ -37,13 +37,16 @@ def selected() -> str:
 
 
 def ring(root: int, power: int) -> Ring:
-    """Arithmetic modulo `root ** power` on the selected path."""
+    """Returns the arithmetic modulo `root ** power` on the selected path."""
     name = selected()
     return _ring_on(name, name if _forced() else "portable", root, power)
 
 
 def is_native() -> bool:
-    """Whether compiled code is to be used. It needs no self-test, so it costs nothing to ask."""
+    """Tells whether compiled code is to be used.
+
+    It needs no self-test, so it costs nothing to ask.
+    """
     return (_forced() or available()[0]) != FALLBACK and len(available()) > 1
 
 
@@ -81,7 +84,7 @@ def _ring_on(wide: str, narrow: str, root: int, power: int) -> Ring:
 
 @cache
 def _agrees_with_fallback(name: str) -> bool:
-    """A known-answer test, since a compiler or an emulator can get a vector path wrong."""
+    """Runs a known-answer test, since a compiler or an emulator can get a vector path wrong."""
     root = 3**1938
     bases = [pow(base, 2500, root * root) for base in (5, 7, 11)]
     exponents = Exponents.from_integers([[0xB7, 0x5D, 0xE3]])

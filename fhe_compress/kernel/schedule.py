@@ -26,7 +26,7 @@ class Schedule:
 def schedule(
     total: int, rows: int, bits: int, stride: int, groups: int, lanes: int, threads: int
 ) -> Schedule:
-    """The quickest schedule for `total` rows in sets of `rows`."""
+    """Returns the quickest schedule for `total` rows in sets of `rows`."""
     width = lanes * threads
     rows = min(rows, total)
     whole, rest = divmod(total, rows)

@@ -20,7 +20,7 @@ _LARGEST_GROUP = 18
 
 
 def table_memory() -> int:
-    """The bytes that the tables of one key may take."""
+    """Returns the bytes that the tables of one key may take."""
     text = os.environ.get(MEMORY_VARIABLE) or str(_DEFAULT_MEGABYTES)
     if not text.strip().isdecimal():
         raise UnsupportedError(f"{MEMORY_VARIABLE} must be a whole number of megabytes")
@@ -28,7 +28,7 @@ def table_memory() -> int:
 
 
 def subset_products(bases: Sequence[T], group: int, one: T, times: Callable[[T, T], T]) -> list[T]:
-    """The table: entry `(g << group) + s` is the product of subset s of group g."""
+    """Returns the table: entry `(g << group) + s` is the product of subset s of group g."""
     table: list[T] = []
     for start in range(0, len(bases), group):
         products = [one]
@@ -39,7 +39,9 @@ def subset_products(bases: Sequence[T], group: int, one: T, times: Callable[[T, 
 
 
 def entries_by_bit(row: NDArray[np.uint64], bits: int, group: int) -> list[list[int]]:
-    """For each bit of a row of exponents, highest first, the table entries that it calls for."""
+    """Lists, for each bit of a row of exponents, highest first, the table entries that it calls
+    for.
+    """
     padded = np.zeros(ceil_div(len(row), group) * group, np.uint64)
     padded[: len(row)] = row
     planes = np.unpackbits(padded.view(np.uint8).reshape(-1, 8), 1, bits, "little")
@@ -50,13 +52,17 @@ def entries_by_bit(row: NDArray[np.uint64], bits: int, group: int) -> list[list[
 
 
 def products(bases: int, group: int, columns: int, entry_cost: float = 1) -> tuple[float, int]:
-    """The products that building a table takes, and those that `columns` exponent bits take."""
+    """Returns the products that building a table takes, and those that `columns` exponent bits
+    take.
+    """
     groups = ceil_div(bases, group)
     return entry_cost * groups * 2**group, groups * columns
 
 
 def best_group(bases: int, columns: int, entries: int, entry_cost: float = 1) -> int:
-    """The group size with the least work in all, among tables of at most `entries` entries."""
+    """Returns the group size with the least work in all, among tables of at most `entries`
+    entries.
+    """
     sizes = range(2, min(bases, _LARGEST_GROUP) + 1)
     fitting = [1, *(size for size in sizes if ceil_div(bases, size) << size <= entries)]
     return min(fitting, key=lambda size: sum(products(bases, size, columns, entry_cost)))
@@ -81,7 +87,9 @@ class GrowingTable(Generic[T]):
         return group and (ceil_div(self._bases, group) << group) * self._entry_bytes
 
     def get(self, columns: int, ahead: int, build: Callable[[int], T]) -> T:
-        """The table to use for `columns` exponent bits, when `ahead` more are known to follow."""
+        """Returns the table to use for `columns` exponent bits, when `ahead` more are known to
+        follow.
+        """
         with self._lock:
             self._columns += columns
             horizon = self._columns + ahead

@@ -6,10 +6,10 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from ..adapter_api.parts import Decoded
 from ..client import Client
 from ..engine import decoding, key_design
 from ..errors import CheckError, FheCompressError
-from ..plugins.parts import Decoded
 from ..wire.key import Key
 from ..wire.options import Options
 from ..wire.response import Response

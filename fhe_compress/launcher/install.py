@@ -7,8 +7,8 @@ import sys
 from functools import partial
 from typing import Any
 
+from ..adapter_api import registry
 from ..errors import FheCompressError, UnsupportedError
-from ..plugins import registry
 from .importing import ImportHooks
 from .launch import Launch
 from .ledger import Ledger
@@ -74,19 +74,24 @@ _current: _Installation | None = None
 
 
 def install(role: str, **options: Any) -> None:
-    """Makes this process and its Python children compress results, or read compressed ones.
+    """Does from code what `fhe-compress run` does, for this process and its Python children.
 
     Libraries are hooked when they are imported, or now if they have been. Install before keys are
     made or loaded. A second call replaces the first.
 
     Args:
         role: "client" or "server".
-        **options: For a client, those of `Client` except `paillier_key`; `uploads`, the form
-            of keys and inputs; and `profile`, the path of a file that holds them.
-            For a server, the same but `outputs` and `degree`; `threads`;
-            `cache_mb`, the memory for prepared keys; `keep`, the folder for the native copy of each
-            result, or "none"; `keep_mb`, its size; and `exclude`, patterns of files and functions
-            whose results stay native. For both, `verbose`.
+        **options: The flags of `run`, with underscores. A client takes the options of `Client`
+            except `paillier_key`; `uploads`, the form of keys and inputs; and `profile`, the path
+            of a file that holds them. A server takes the same but `outputs`, `degree` and
+            `uploads`. It also takes `threads`; `cache_mb`, the memory for prepared keys; `keep`,
+            the folder for the native copy of each result, or "none"; `keep_mb`, that folder's
+            size; and `exclude`, patterns of files and functions whose results stay native. Both
+            take `verbose`.
+
+    Raises:
+        UnsupportedError: The role or an option is not valid, or a library cannot be hooked.
+        FormatError: The profile cannot be read.
     """
     settings = Settings.build(role, options)
     _apply(settings)

@@ -63,7 +63,10 @@ class Keeper:
             )
 
     def keep(self, response: bytes, native: bytes) -> bool:
-        """False if the response already stands for another result, as it can if slots are cut."""
+        """Keeps a result.
+
+        Returns False if the response already stands for another result, as it can if slots are cut.
+        """
         if (earlier := self.find(response)) is not None:
             return earlier == native
         try:
@@ -79,7 +82,10 @@ class Keeper:
         return True
 
     def find(self, response: bytes) -> bytes | None:
-        """Finding a result counts as using it, for pruning."""
+        """Returns the result that was kept for a response.
+
+        Finding it counts as using it, for pruning.
+        """
         path = self._path(response)
         try:
             native = path.read_bytes()

@@ -36,22 +36,24 @@ class Launch:
 
     @property
     def role(self) -> str:
-        """ "client", "server", or "tune" for a client that only watches its decryptions."""
+        """Returns "client", "server", or "tune" for a client that only watches its decryptions."""
         return self._settings.role
 
     @property
     def is_tuning(self) -> bool:
-        """Whether the process runs under `tune`, as a client or as a server."""
+        """Tells whether the process runs under `tune`, as a client or as a server."""
         return self._settings.observations is not None
 
     @property
     def uploads(self) -> str:
-        """The form of keys and inputs: "seeded", "packed" or "native". A server's are native."""
+        """Returns the form of keys and inputs: "seeded", "packed" or "native". A server's are
+        native.
+        """
         return "native" if self.role == "server" else self._settings.uploads
 
     @property
     def evaluation_keys(self) -> tuple[str, ...] | None:
-        """The names of the only evaluation keys to send, or None for all of them."""
+        """Returns the names of the only evaluation keys to send, or None for all of them."""
         return None if self.role == "server" else self._settings.evaluation_keys
 
     def patch(
@@ -85,7 +87,7 @@ class Launch:
         self._ledger.add(kind, native, sent)
 
     def key_of(self, client: Callable[[], Client]) -> bytes | None:
-        """The compression key, or None and a warning if there can be none."""
+        """Returns the compression key, or None and a warning if there can be none."""
         if self.role == "tune":  # so that the server's results come native, and can be measured
             return None
         try:
@@ -98,7 +100,7 @@ class Launch:
 
     @staticmethod
     def marker(key: bytes) -> bytes:
-        """What stands for a key that travels apart. They allow keyless responses."""
+        """Returns the marker of a key, which is all that keyless responses need."""
         return Key.from_bytes(key).marker().to_bytes()
 
     def warn(self, message: str) -> None:
@@ -106,7 +108,7 @@ class Launch:
         self._warn(message)
 
     def warn_of_role(self, seen: str) -> None:
-        """For a process that does what only the other side should, which `seen` names."""
+        """Warns a process that does what only the other side should, which `seen` names."""
         other = "client" if self.role == "server" else "server"
         self._warn(
             f"this process has --role {self.role}, but it {seen}; nothing is compressed that way, "
@@ -114,7 +116,7 @@ class Launch:
         )
 
     def owner(self, response: bytes, clients: Iterable[Client]) -> Client:
-        """The first of `clients` that the response is for."""
+        """Returns the first of `clients` that the response is for."""
         identifier = Response.from_bytes(response).identifier
         for client in clients:
             if client._keys.identifier == identifier:
@@ -132,7 +134,7 @@ class Launch:
         path: str | None = None,
         reason: str | None = None,
     ) -> bytes | None:
-        """The response to send for `result`, or None to send its serialization `native`.
+        """Returns the response to send for `result`, or None to send its serialization `native`.
 
         With no key, `reason` is logged, or else that the client sent none.
         """
@@ -141,13 +143,13 @@ class Launch:
         return response
 
     def reload(self, response: bytes) -> bytes:
-        """On a server, the native bytes that `compress` replaced with this response."""
+        """On a server, returns the native bytes that `compress` replaced with this response."""
         return self._serving.reload(response)
 
     def observe(
         self, result: Any, *secret: Any, native_size: int = 0, restored: bool = False
     ) -> str:
-        """For the role "tune": measures a result as it is decrypted, and returns a name for it.
+        """Under `tune`, measures a result as it is decrypted, and returns a name for it.
 
         A result that was `restored` from a response has lost its noise and its unsent slots.
         """
@@ -161,16 +163,19 @@ class Launch:
         return name
 
     def observe_length(self, name: str, slots: int) -> None:
-        """For the role "tune": the application reads so many slots of that result."""
+        """Under `tune`, notes that the application reads so many slots of that result."""
         observations.record(self._settings.observations, name, {"slots": slots})
 
     def observe_keys(self, needed: Sequence[str], sizes: Mapping[str, int]) -> None:
-        """For a server under `tune`: it needs these evaluation keys, and received keys of these
-        sizes. The name "" stands for the rest of a context."""
+        """Under `tune`, notes that a server needs these evaluation keys, and received keys of these
+        sizes.
+
+        The name "" stands for the rest of a context.
+        """
         observations.record(self._settings.observations, "", {"needed": needed, "sizes": sizes})
 
     def advise(self, advice: str) -> None:
-        """For the role "tune": a sentence on what a next step would save."""
+        """Under `tune`, notes a sentence on what a next step would save."""
         if advice not in self._advice:
             self._advice.add(advice)
             observations.record(self._settings.observations, "", {"advice": advice})
@@ -181,12 +186,12 @@ class Launch:
 
     @staticmethod
     def key_id(response: bytes) -> bytes:
-        """The id of the key that a response is for, as `key_data` gives it."""
+        """Returns the id of the key that a response is for, as `key_data` gives it."""
         return Response.from_bytes(response).identifier
 
     @staticmethod
     def metadata(response: bytes) -> bytes:
-        """The adapter's own metadata, which takes no secret to read."""
+        """Returns the adapter's own metadata, which takes no secret to read."""
         return Response.from_bytes(response).metadata
 
     @staticmethod
@@ -204,7 +209,9 @@ class Launch:
         ]
 
     def key_data(self, key: bytes) -> tuple[bytes, bytes] | None:
-        """A received key's id and the adapter's data in it, or None and a warning if it is bad."""
+        """Returns a received key's id and the adapter's data in it, or None and a warning if it is
+        bad.
+        """
         try:
             parsed = Key.from_bytes(key)
         except FheCompressError as error:
@@ -214,10 +221,10 @@ class Launch:
 
     @staticmethod
     def rider(keys: Sequence[bytes]) -> bytes:
-        """Bytes to put behind a library's serialized keys."""
+        """Returns the bytes to put behind a library's serialized keys."""
         return trailers.pack(keys)
 
     @staticmethod
     def riders(data: bytes | mmap.mmap) -> list[bytes]:
-        """The compression keys behind a library's serialized keys."""
+        """Returns the compression keys behind a library's serialized keys."""
         return trailers.unpack(data)

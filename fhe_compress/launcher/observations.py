@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from ..adapter_api import registry
+from ..adapter_api.parts import Expected, LwePart, Result, Selection
+from ..arithmetic.noise import SecretClass
 from ..engine.key_design import Outline
-from ..lattice.noise import SecretClass
-from ..plugins import registry
-from ..plugins.parts import Expected, LwePart, Result, Selection
 from ..rlwe.encodings import IntegerEncoding, Probes, RealEncoding, RlwePart
 from ..rlwe.headroom import Headroom
 from ..wire import limits

@@ -93,7 +93,7 @@ def may_replace(path: Path) -> bool:
 
 
 def render(options: Mapping[str, tuple[Any, str]]) -> str:
-    """From each option's value and the reason for it."""
+    """Returns the text of a profile, from each option's value and the reason for it."""
     lines = [_TITLE]
     for name, (value, reason) in options.items():
         lines += ["", f"# {reason}", f"{name} = {json.dumps(value)}"]

@@ -15,10 +15,9 @@ from typing import Any
 
 from .._support import progress
 from .._support.cache import Cache
-from ..compressor import Compressor
-from ..engine.planner import Planner
+from ..adapter_api.parts import selection_for
+from ..engine.responder import Responder
 from ..errors import UnsupportedError
-from ..plugins.parts import selection_for
 from ..wire import limits
 from ..wire.options import Options
 from ..wire.response import salted
@@ -44,13 +43,14 @@ def uncompressed() -> Iterator[None]:
         _suspended.reset(token)
 
 
-class _Compressor(Compressor):
-    """A client's key, with the options that the server was given on top of the client's."""
+class _Compressor:
+    """Compresses under a client's key, with the server's options on top of the client's."""
 
     def __init__(self, key: bytes, settings: Settings, warn: Warnings) -> None:
-        super().__init__(key, settings.threads)
-        self._key = dataclasses.replace(self._key, options=_combined(self._key.options, settings))
-        self._planner, self._warn = Planner(self._key), warn
+        self._responder = Responder(
+            key, settings.threads, adjust=lambda own: _combined(own, settings)
+        )
+        self._key, self._warn = self._responder.key, warn
         if settings.options.scheme == "lattice" and not self._key.is_post_quantum:
             warn(
                 "a client's key holds Paillier or ElGamal, so it is not post-quantum, whatever "
@@ -64,18 +64,18 @@ class _Compressor(Compressor):
 
     @property
     def nbytes(self) -> int:
-        return self._prepared.nbytes + len(self._shared.data)
+        return self._responder.nbytes
 
     def respond(self, result: Any) -> bytes:
         # Nothing but an option cuts slots. One count serves all results, so it is a ceiling.
         selection = selection_for(self._key, None, limits.VALUES)
-        parts = self._adapter.read(result, self._key.adapter_data, selection)
-        choices = self._choose(parts)
+        parts = self._responder.read(result, selection)
+        choices = self._responder.choose(parts)
         for scheme in {choice.scheme for choice in choices}:
             if reason := self._why_not_as_asked(scheme):
                 self._warn(f'sending a result by "{scheme}": {reason}')
         with progress.bar("compressing") as report:
-            return self._respond(parts, choices, report)
+            return self._responder.respond(parts, choices, report)
 
     def _why_not_as_asked(self, scheme: str) -> str | None:
         key, asked = self._key, self._key.options.scheme

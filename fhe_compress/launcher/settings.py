@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ..adapter_api import registry
 from ..engine import sharding
 from ..errors import UnsupportedError
-from ..plugins import registry
 from ..wire.options import Options
 from . import profile as profiles
 
@@ -46,7 +46,7 @@ class Settings:
 
     @classmethod
     def build(cls, role: str, given: Mapping[str, Any]) -> "Settings":
-        """From flat keyword options, of which None means the default."""
+        """Builds settings from flat keyword options, of which None means the default."""
         if role not in ROLES:
             raise UnsupportedError('role must be "client" or "server"')
         named = {
@@ -85,11 +85,13 @@ class Settings:
 
     @property
     def asks_by_bound(self) -> bool:
-        """Whether a bound was stated with no scheme, so that the user may not expect a key."""
+        """Tells whether a bound was stated with no scheme, so that the user may not expect a
+        key.
+        """
         return "scheme" not in self.named and not _BOUNDS.isdisjoint(self.named)
 
     def misplaced(self) -> list[str]:
-        """A warning for each option that only the other side can honour."""
+        """Returns a warning for each option that only the other side can honour."""
         other, theirs = (
             ("server", _SERVER_ONLY)
             if self.role == "client"
@@ -112,7 +114,9 @@ class Settings:
         return cls(**fields | lists | {"options": Options(**fields["options"])})
 
     def environment(self) -> dict[str, str]:
-        """The variables under which any Python process hooks its FHE libraries in this way."""
+        """Returns the variables under which any Python process hooks its FHE libraries in this
+        way.
+        """
         modules = list(registry.modules())
         launch = {"settings": dataclasses.asdict(self), "modules": modules}
         paths = [p for p in os.environ.get("PYTHONPATH", "").split(os.pathsep) if p and p != _BOOT]

@@ -13,7 +13,7 @@ def pack(keys: Sequence[bytes]) -> bytes:
 
 
 def unpack(data: bytes | mmap.mmap) -> list[bytes]:
-    """The keys at the end of `data`, unchecked."""
+    """Returns the keys at the end of `data`, unchecked."""
     keys: list[bytes] = []
     end = len(data)
     while len(keys) < _MOST and end >= _FOOTER and data[end - len(_MARK) : end] == _MARK:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ..adapter_api.parts import LwePart, Result
 from ..engine import key_design, planner
-from ..plugins.parts import LwePart, Result
 from ..rlwe.encodings import IntegerEncoding, Probes, RlwePart
 from ..wire.options import Options
 from .observations import Observation
@@ -49,7 +49,7 @@ class Tuning:
 
     @property
     def pays_after(self) -> int | None:
-        """The results at which the key has saved its own size, if it ever does."""
+        """Returns the results at which the key has saved its own size, if it ever does."""
         saved = self.keyless.result - self.keyed.result
         return math.ceil((self.keyed.key - self.keyless.key) / saved) if saved > 0 else None
 

@@ -50,7 +50,7 @@ class Database:
         self.hint[index // self.parameters.geometry.columns] = band_hint
 
     def widened(self, least: int) -> "Database":
-        """A copy whose records have at least so many bytes."""
+        """Returns a copy whose records have at least so many bytes."""
         old = self.parameters.geometry
         size = min(MOST_RECORD_BYTES, max(least, int(old.record_size * _GROWTH)))
         shape = search.choose(old.count, size, None, self.parameters.version)
@@ -58,7 +58,10 @@ class Database:
         return Database.of(dataclasses.replace(self.parameters, geometry=shape), records)
 
     def upgraded(self, prefer: str | None, progress: Progress) -> "Database":
-        """The same records in the newest format. The seed stays, since it places the keys."""
+        """Returns the same records in the newest format.
+
+        The seed stays, since it places the keys.
+        """
         shape = search.choose(len(self.records), self.records.shape[1], prefer)
         parameters = dataclasses.replace(self.parameters, geometry=shape, version=frame.PIR_VERSION)
         return Database.of(parameters, self.records, progress)

@@ -86,5 +86,5 @@ class Parameters:
 
 
 def answer_id(query: bytes) -> bytes:
-    """What ties an answer to its query."""
+    """Returns what ties an answer to its query."""
     return derive(frame.ID_BYTES, "pir query", bytes(query))

@@ -40,7 +40,8 @@ class Grid:
 
 
 def allowed_variance(symbol_bits: int, symbols: int) -> float:
-    """Of a sample's noise, as a fraction of 1, for a record to fail with probability `FAILURE`.
+    """Returns the variance of a sample's noise, as a fraction of 1, at which a record fails with
+    probability `FAILURE`.
 
     Sub-Gaussian noise passes half a step h with probability 2 exp(-h^2 / (2 variance)), and it has
     that chance in each of the record's symbols.

@@ -17,7 +17,10 @@ _LONGEST_WAIT = 2e6  # seconds, or 23 days, which is about the most that a socke
 
 
 def call(url: str, route: str, body: bytes | None, most: int, timeout: float) -> bytes:
-    """Up to `most` + 1 bytes of the reply. A busy server is asked again until the timeout."""
+    """Returns up to `most` + 1 bytes of the reply.
+
+    A busy server is asked again until the timeout.
+    """
     timeout = min(timeout, _LONGEST_WAIT)
     headers, deadline = {"Content-Type": "application/octet-stream"}, time.monotonic() + timeout
     while True:
@@ -40,7 +43,7 @@ def call(url: str, route: str, body: bytes | None, most: int, timeout: float) ->
 
 
 def _pause(retry_after: str) -> float:
-    """The header has seconds or a date."""
+    """Returns how long to wait. The header holds seconds or a date."""
     try:
         if retry_after.strip().isdecimal():
             return max(_LEAST_PAUSE, float(retry_after))

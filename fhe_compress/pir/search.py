@@ -97,7 +97,9 @@ def _priced(shape: AnyGeometry, cost: int) -> Tradeoff:
 
 
 def _frontier(options: list[Tradeoff]) -> list[Tradeoff]:
-    """Each takes more bytes than the one before, and at least 1% less work."""
+    """Returns the choices of which each takes more bytes than the one before, and at least 1% less
+    work.
+    """
     frontier: list[Tradeoff] = []
     for option in sorted(options, key=lambda option: (option.size, option.cost)):
         if (not frontier or option.cost < 0.99 * frontier[-1].cost) and option._geometry.is_sound():
@@ -106,7 +108,10 @@ def _frontier(options: list[Tradeoff]) -> list[Tradeoff]:
 
 
 def _default(frontier: list[Tradeoff], database_bytes: int) -> Tradeoff:
-    """The fastest within the budget. What fits none gets nearly the fewest bytes."""
+    """Returns the fastest choice within the budget.
+
+    If none fits, it returns one with nearly the fewest bytes.
+    """
     # The ring protocol is a hundred times as fast, so no budget rules it out.
     packed = [option for option in frontier if isinstance(option._geometry, RingGeometry)]
     points, least = _BUDGETS if packed else _PAPER_BUDGETS, (packed or frontier)[0].size

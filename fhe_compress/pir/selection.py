@@ -54,7 +54,7 @@ def one_hot(chosen: int, size: int) -> list[int]:
 def select(
     public: PublicKey, selectors: Sequence[int], sets: Sequence[Sequence[int]], threads: int
 ) -> list[int]:
-    """From each set of plaintexts, an encryption of the selected one."""
+    """Returns an encryption of the selected plaintext of each set."""
     bases, ciphertexts = Bases(public, selectors, table_memory()), []
     for at in range(0, len(sets), _SETS_AT_ONCE):
         weights = Exponents.from_integers(sets[at : at + _SETS_AT_ONCE])
@@ -64,7 +64,7 @@ def select(
 
 
 def multiexp_cost(bases: int, columns: int) -> int:
-    """A close guess at the table that `kernel.subsets` will choose, and at its products."""
+    """Returns a close guess at the table that `kernel.subsets` will choose, and at its products."""
     group = min(
         bases, max(1, columns.bit_length() - 4), (_TABLE_ENTRIES * 12 // bases).bit_length() - 1
     )

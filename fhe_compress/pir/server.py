@@ -236,7 +236,7 @@ class Server:
         return self._change(key, None)
 
     def _change(self, key: bytes | str, value: bytes | None) -> bool:
-        """Whether the key was there."""
+        """Changes a key's value, and tells whether the key was there."""
         parameters = self._store.parameters
         if parameters.content is not Content.BUCKETS:
             raise UnsupportedError("this database has no keys; update it by index")

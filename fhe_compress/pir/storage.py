@@ -51,7 +51,7 @@ class MemoryStore:
             yield database
 
     def replace(self, database: Database) -> None:
-        """Within `reading` or `changing`."""
+        """Replaces the database. Call it within `reading` or `changing`."""
         self._database = database
 
     def renew_locks(self) -> None:
@@ -99,11 +99,16 @@ class FileStore:
             _commit(mapping)
 
     def replace(self, database: Database) -> None:
-        """Within `reading` or `changing`, so that no update falls between the two databases."""
+        """Replaces the database.
+
+        Call it within `reading` or `changing`, so that no update falls between the two databases.
+        """
         save(database, self._path.resolve())
 
     def _locked(self, writing: bool) -> BinaryIO:
-        """The file at the path now, which may have been replaced while we waited for the lock."""
+        """Returns the file at the path now, which may have been replaced while we waited for the
+        lock.
+        """
         import fcntl
 
         while True:
@@ -179,7 +184,7 @@ def write(parameters: Parameters, parts: Iterable[tuple[Records, Hint]], path: P
 
 
 def is_database(path: Path) -> bool:
-    """By its first bytes alone."""
+    """Tells whether a file is a database, by its first bytes alone."""
     with path.open("rb") as file:
         return frame.kind_of(file.read(8)) is frame.Kind.PIR_DATABASE
 
@@ -214,7 +219,7 @@ def _read_header(file: BinaryIO) -> Parameters:
 
 
 def _extents(parameters: Parameters) -> tuple[int, int, int, int]:
-    """The journal's size, where the hint and the records start, and the file's size."""
+    """Returns the journal's size, where the hint and the records start, and the file's size."""
     shape = parameters.geometry
     band = 4 * math.prod(shape.hint_shape[1:])
     journal = frame.OVERHEAD + _INDEX_BYTES + shape.record_size + band

@@ -8,27 +8,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.cache import Cache
-from ..lattice.noise import SecretClass
-from ..lattice.residues import is_power_of_two
-from ..lattice.samples import Phases
+from ..arithmetic.noise import SecretClass
+from ..arithmetic.residues import is_power_of_two
+from ..arithmetic.samples import Phases
 from ..wire import limits
 from ..wire.codec import Reader, Writer
 from ..wire.response import Block
-from .batch import Batch, Received, Shape
-from .coefficients import Coefficients
+from .block_sides import BlockShape, ClientBlock, ServerBlock
 from .description import Description
 from .encodings import RealEncoding, SlotValues
-from .gadget import Gadget
-from .integer_split import IntegerSplit
-from .integer_trim import IntegerTrim
-from .ladder import Ladder
+from .keyed.coefficients import Coefficients
+from .keyed.gadget import Gadget
+from .keyed.ladder import Ladder
+from .keyed.windows import Windows
+from .keyless.integer_split import IntegerSplit
+from .keyless.integer_trim import IntegerTrim
+from .keyless.real_scaled import RealScaled
+from .keyless.real_split import RealSplit
+from .keyless.real_trim import RealTrim
+from .keyless.whole import Whole
 from .method import Method, MethodCode
-from .real_scaled import RealScaled
-from .real_split import RealSplit
-from .real_trim import RealTrim
-from .real_trim_v1 import RealTrimV1
-from .whole import Whole
-from .windows import Windows, WindowsV1
+from .old_formats.real_trim_v1 import RealTrimV1
+from .old_formats.windows_v1 import WindowsV1
 
 _Methods = tuple[type[Method[Any]], ...]
 _FOR_INTEGERS: _Methods = Whole, IntegerTrim, IntegerSplit, Coefficients, Gadget
@@ -39,17 +40,17 @@ _FOR_REALS: _Methods = (
 _METHODS = {method.code: method for method in _FOR_INTEGERS + _FOR_REALS}
 
 
-def candidates(batch: Batch[Any], needing_key: bool) -> Iterator[Method[Any]]:
+def candidates(block: ServerBlock[Any], needing_key: bool) -> Iterator[Method[Any]]:
     """Yields the methods that meet the client's bounds and that it can read.
 
     They are either those that need a key or the others, of which `Whole` is the first.
     """
-    for method in _FOR_REALS if isinstance(batch.shape.encoding, RealEncoding) else _FOR_INTEGERS:
-        if batch.version in method.versions and method.needs_key == needing_key:
-            yield from method.candidates(batch)
+    for method in _FOR_REALS if isinstance(block.shape.encoding, RealEncoding) else _FOR_INTEGERS:
+        if block.version in method.versions and method.needs_key == needing_key:
+            yield from method.candidates(block)
 
 
-def keyless_sizes(method: Method[Any], shape: Shape[Any]) -> list[int]:
+def keyless_sizes(method: Method[Any], shape: BlockShape[Any]) -> list[int]:
     """Returns the keyless bytes that the method sends for each ciphertext."""
     sizes = {count: method.keyless_size(shape, count) for count in set(map(len, shape.wanted))}
     return [sizes[len(slots)] for slots in shape.wanted]
@@ -103,7 +104,7 @@ def decode(
     asked = [everything if w else slots for w, slots in zip(widened, shape.wanted, strict=True)]
     keyless = list(map(body.view, sizes))
     asked_shape = dataclasses.replace(shape, wanted=asked)
-    block = Received(asked_shape, secret, secret_class, keyless, read_phases(), memory)
+    block = ClientBlock(asked_shape, secret, secret_class, keyless, read_phases(), memory)
     return [
         described.values(index, array, widened[index])
         for index, array in enumerate(method.decode(block))

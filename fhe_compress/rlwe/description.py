@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..wire import limits
 from ..wire.codec import Reader, Writer
-from .batch import Batch, Shape
+from .block_sides import BlockShape, ServerBlock
 from .encodings import Encoding, IntegerEncoding, RealEncoding, SlotValues
 
 
@@ -35,12 +35,12 @@ class Description:
     """The precision that the client stated, or 0. It is sent only beside CKKS probes."""
 
     @classmethod
-    def of(cls, batch: Batch[Encoding]) -> "Description":
-        shape, wanted, probes = batch.shape, [], []
+    def of(cls, block: ServerBlock[Encoding]) -> "Description":
+        shape, wanted, probes = block.shape, [], []
         for slots, count in zip(shape.wanted, shape.probe_counts, strict=True):
             wanted.append(slots[: len(slots) - count])
             probes.append(slots[len(slots) - count :])
-        return cls(len(batch.moduli), shape.encoding, wanted, probes, batch.options.precision or 0)
+        return cls(len(block.moduli), shape.encoding, wanted, probes, block.options.precision or 0)
 
     @classmethod
     def read(cls, body: Reader, version: int, dimension: int, samples: int) -> "Description":
@@ -82,12 +82,12 @@ class Description:
             out.number(1).real(self.precision) if self.precision else out.number(0)
         return out.getvalue()
 
-    def shape(self, dimension: int, key_id: bytes) -> Shape[Any]:
+    def shape(self, dimension: int, key_id: bytes) -> BlockShape[Any]:
         sent = [
             [*slots, *probes] if probes else slots
             for slots, probes in zip(self.wanted, self.probes, strict=True)
         ]
-        return Shape(dimension, self.encoding, sent, key_id, list(map(len, self.probes)))
+        return BlockShape(dimension, self.encoding, sent, key_id, list(map(len, self.probes)))
 
     def values(self, index: int, decoded: NDArray[Any], is_all: bool) -> SlotValues:
         """Returns one ciphertext's values, from its wanted slots and probes or from all slots."""

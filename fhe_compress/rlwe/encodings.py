@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arithmetic import ntt
+from ..arithmetic.residues import WORD, is_power_of_two
 from ..errors import FormatError, UnsupportedError
-from ..lattice import ntt
-from ..lattice.residues import WORD, is_power_of_two
 from ..wire import limits
 
 
@@ -38,7 +38,9 @@ class IntegerEncoding:
         )
 
     def on_torus(self, modulus: int) -> tuple[int, int]:
-        """The multiplier that brings a ciphertext to BFV's number, and the correction after it."""
+        """Returns the multiplier that brings a ciphertext to BFV's number, and the correction after
+        it.
+        """
         plain = self.plaintext_modulus
         if not self.low_bits:
             return 1, self.correction % plain
@@ -83,7 +85,7 @@ class Probes:
 class RlwePart:
     """One ciphertext with phase c0 + c1*s, of which the slots `wanted` are to be sent.
 
-    `polynomials` has shape (2, towers, N), and is in the order of `lattice.ntt` if `transformed`.
+    `polynomials` has shape (2, towers, N), in the order of `arithmetic.ntt` if `transformed`.
     """
 
     secret: int
@@ -138,7 +140,7 @@ class SlotValues:
     """Beside probes, the error that the client's stated precision allowed in a CKKS value."""
 
     def centred(self) -> NDArray[Any]:
-        """The values, with integers taken from -t/2 to t/2."""
+        """Returns the values, with integers taken from -t/2 to t/2."""
         if isinstance(self.encoding, RealEncoding):
             return self.values
         modulus = self.encoding.plaintext_modulus

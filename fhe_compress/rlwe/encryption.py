@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arithmetic import ntt, residues, sampling
 from ..errors import UnsupportedError
-from ..lattice import ntt, residues, sampling
 from . import real_slots
 from .encodings import Encoding, IntegerEncoding, RealEncoding
 from .integer_slots import corrected
@@ -28,7 +28,7 @@ def encrypt(
     transformed: bool,
     deviation: float,
 ) -> NDArray[np.uint64]:
-    """(c0, c1) in the shape (2, towers, N), with a new mask and new noise."""
+    """Returns (c0, c1) in the shape (2, towers, N), with a new mask and new noise."""
     dimension, modulus = len(secret), math.prod(moduli)
     noise = sampling.gaussian(dimension, max(deviation, STANDARD_DEVIATION))
     if isinstance(encoding, RealEncoding):
@@ -80,7 +80,7 @@ def _encode_integers(slots: NDArray[Any], encoding: IntegerEncoding, modulus: in
 def _encode_reals(
     slots: NDArray[Any], encoding: RealEncoding, dimension: int, modulus: int
 ) -> list[_Term]:
-    """The inverse of `real_slots.evaluate`, scaled and rounded to integers."""
+    """Undoes `real_slots.evaluate`, scaled and rounded to integers."""
     with np.errstate(all="ignore"):
         scaled = np.rint(real_slots.interpolate(slots, encoding) * encoding.scale)
     if not np.isfinite(scaled).all() or 2 * int(np.abs(scaled).max()) >= modulus:

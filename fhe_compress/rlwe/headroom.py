@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..lattice.noise import SecretClass
-from ..lattice.torus import Torus
+from ..arithmetic.noise import SecretClass
+from ..arithmetic.torus import Torus
 from ..wire.options import Options
-from . import real_scaled, real_slots
-from .batch import Batch, Shape
+from . import real_slots
+from .block_sides import BlockShape, ServerBlock
 from .encodings import IntegerEncoding, RealEncoding, RlwePart
+from .keyless import real_scaled
 
 # Noise is as large in real parts as in imaginary ones. More than so many times as much is data.
 _NOISE_IMBALANCE = 4
@@ -21,12 +22,12 @@ class Headroom:
     """The exact phase of one ciphertext, and the figures that `tune` takes from it."""
 
     def __init__(self, part: RlwePart, secret: NDArray[Any]) -> None:
-        self._batch = batch = Batch(
-            Shape.of([part], b"", [0]), part.moduli, SecretClass.of(secret), Options(), [part]
+        self._batch = block = ServerBlock(
+            BlockShape.of([part], b"", [0]), part.moduli, SecretClass.of(secret), Options(), [part]
         )
         is_integer = isinstance(part.encoding, IntegerEncoding)
-        multiplier = batch.shape.encoding.on_torus(batch.modulus)[0] if is_integer else 1
-        c0, c1 = batch.torus(0, multiplier, batch.modulus.bit_length() + 32)
+        multiplier = block.shape.encoding.on_torus(block.modulus)[0] if is_integer else 1
+        c0, c1 = block.torus(0, multiplier, block.modulus.bit_length() + 32)
         self._phase: Torus = c0 + c1.times(secret)
 
     def noise_budget(self) -> float:

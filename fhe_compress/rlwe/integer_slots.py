@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arithmetic import ntt
+from ..arithmetic.torus import Torus
 from ..errors import CheckError
-from ..lattice import ntt
-from ..lattice.torus import Torus
 from ..wire import limits
 from ..wire.codec import Reader
 from .encodings import IntegerEncoding, indices
@@ -16,7 +16,7 @@ from .rounding import TAIL
 
 
 def evaluate(polynomial: ntt.Words, encoding: IntegerEncoding, wanted: Sequence[int]) -> ntt.Words:
-    """The wanted slots of a polynomial modulo t."""
+    """Returns the wanted slots of a polynomial modulo t."""
     slots = indices(wanted)
     if encoding.generator:
         transform = ntt.transform(len(polynomial), encoding.plaintext_modulus)
@@ -29,7 +29,7 @@ def evaluate(polynomial: ntt.Words, encoding: IntegerEncoding, wanted: Sequence[
 def decode(
     phase: Torus, encoding: IntegerEncoding, wanted: Sequence[int], factor: int, deviation: float
 ) -> NDArray[np.int64]:
-    """The wanted slots of a phase that rounding has moved by `deviation` decoding steps."""
+    """Returns the wanted slots of a phase that rounding has moved by `deviation` decoding steps."""
     messages, leftovers = phase.scaled(encoding.plaintext_modulus)
     relevant = leftovers if encoding.generator else leftovers[indices(wanted)]
     require_clear_of_ties(relevant, TAIL * deviation)
@@ -37,7 +37,9 @@ def decode(
 
 
 def require_clear_of_ties(leftovers: NDArray[np.float64], reach: float) -> None:
-    """Rounding may have moved each by up to `reach` steps. It must not have crossed a tie."""
+    """Raises if rounding, which moves a coefficient by up to `reach` steps, may have crossed a
+    tie.
+    """
     if reach and np.abs(leftovers).max() > 0.5 - reach:
         raise CheckError(
             "the result has almost no noise budget left, so rounding may have changed it; "

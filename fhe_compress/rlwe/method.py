@@ -6,10 +6,10 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 from numpy.typing import NDArray
 
-from ..lattice.samples import Samples
+from ..arithmetic.samples import Samples
 from ..wire import frame
 from ..wire.codec import Reader, Writer
-from .batch import Batch, Received, Shape
+from .block_sides import BlockShape, ClientBlock, ServerBlock
 from .encodings import Encoding
 
 E = TypeVar("E", bound=Encoding)
@@ -49,7 +49,7 @@ class Method(Generic[E]):
     """Whether what it sends is the same whichever slots are wanted, and so holds them all."""
 
     @classmethod
-    def candidates(cls, batch: Batch[E]) -> Iterator["Method[E]"]:
+    def candidates(cls, block: ServerBlock[E]) -> Iterator["Method[E]"]:
         """Yields the settings of this method that keep within the client's bounds."""
         raise NotImplementedError
 
@@ -62,28 +62,28 @@ class Method(Generic[E]):
 
     @property
     def is_split(self) -> bool:
-        """Whether the server does part of the decryption, where other methods only round."""
+        """Tells whether the server does part of the decryption, where other methods only round."""
         return False
 
-    def suits(self, shape: Shape[Any]) -> bool:
+    def suits(self, shape: BlockShape[Any]) -> bool:
         """Tells whether a server may use this method on such a block."""
         raise NotImplementedError
 
-    def decode(self, block: Received[E]) -> list[NDArray[Any]]:
+    def decode(self, block: ClientBlock[E]) -> list[NDArray[Any]]:
         """Returns the wanted slots of each ciphertext."""
         raise NotImplementedError
 
-    def keyless_size(self, shape: Shape[E], wanted: int) -> int:
+    def keyless_size(self, shape: BlockShape[E], wanted: int) -> int:
         """Returns the keyless bytes of one ciphertext, of which so many slots are wanted."""
         return 0
 
-    def keyless(self, batch: Batch[E], index: int) -> bytes:
+    def keyless(self, block: ServerBlock[E], index: int) -> bytes:
         return b""
 
-    def sample_count(self, shape: Shape[E]) -> int:
+    def sample_count(self, shape: BlockShape[E]) -> int:
         return 0
 
-    def samples(self, batch: Batch[E]) -> Samples | None:
+    def samples(self, block: ServerBlock[E]) -> Samples | None:
         return None
 
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arithmetic import fourier, ntt, wide
+from ..arithmetic.wide import Rows
 from ..errors import CheckError
-from ..lattice import fourier, ntt, wide
-from ..lattice.wide import Rows
-from .batch import Batch, Shape
+from .block_sides import BlockShape, ServerBlock
 from .encodings import RealEncoding, indices
 
 KEYLESS_RANGE = 2.0**53
@@ -26,39 +26,43 @@ Gaussians passes 16 deviations once in 10^10, so a precision is so many deviatio
 _ADDED_DEVIATION = 2
 
 
-def precision_of(batch: Batch[RealEncoding]) -> float:
-    """The error that may be added to a slot: as stated, or else below the library's own noise.
+def precision_of(block: ServerBlock[RealEncoding]) -> float:
+    """Returns the error that may be added to a slot: as stated, or else below the library's own
+    noise.
 
     A slot's real part sums 2n coefficients times cosines, so its deviation is sqrt(n) times theirs.
     """
-    encoding = batch.shape.encoding
-    scale = min(batch.noise_scale or math.inf, encoding.scale)
+    encoding = block.shape.encoding
+    scale = min(block.noise_scale or math.inf, encoding.scale)
     default = SLOT_TAIL * _ADDED_DEVIATION * math.sqrt(encoding.slots) / scale
-    return batch.options.precision or default
+    return block.options.precision or default
 
 
-def period_of(batch: Batch[RealEncoding]) -> Fraction:
-    """Q / scale: values that differ by this much in a coefficient have the same ciphertext."""
-    return batch.modulus / Fraction(batch.shape.encoding.scale)
+def period_of(block: ServerBlock[RealEncoding]) -> Fraction:
+    """Returns Q / scale.
+
+    Values that differ by this much in a coefficient have the same ciphertext.
+    """
+    return block.modulus / Fraction(block.shape.encoding.scale)
 
 
 def log2(value: Fraction) -> float:
-    """Also of fractions beyond a double's range."""
+    """Returns the logarithm, also of fractions beyond a double's range."""
     return math.log2(value.numerator) - math.log2(value.denominator)
 
 
-def stride_of(shape: Shape[RealEncoding]) -> int:
-    """n slots depend on 2n coefficients, which stand so far apart."""
+def stride_of(shape: BlockShape[RealEncoding]) -> int:
+    """Returns how far apart the 2n coefficients stand that n slots depend on."""
     return shape.dimension // (2 * shape.encoding.slots)
 
 
 def parts_of(encoding: RealEncoding) -> int:
-    """The real numbers in a slot."""
+    """Returns the real numbers in a slot."""
     return 2 if encoding.is_complex else 1
 
 
 def exponents_of(encoding: RealEncoding, wanted: Sequence[int]) -> NDArray[np.intp]:
-    """Each slot's root, as a power of exp(i pi / 2n)."""
+    """Returns each slot's root, as a power of exp(i pi / 2n)."""
     picked: NDArray[np.intp] = ntt.slot_exponents(2 * encoding.slots, encoding.generator)[
         indices(wanted)
     ]
@@ -68,7 +72,7 @@ def exponents_of(encoding: RealEncoding, wanted: Sequence[int]) -> NDArray[np.in
 def evaluate(
     coefficients: NDArray[np.float64], encoding: RealEncoding, wanted: Sequence[int]
 ) -> NDArray[Any]:
-    """The wanted slots, from the 2n coefficients that n slots depend on."""
+    """Returns the wanted slots, from the 2n coefficients that n slots depend on."""
     places, is_conjugate = _places(encoding.slots, encoding.generator)
     with np.errstate(all="ignore"):
         spectrum = fourier.forward(coefficients)
@@ -100,14 +104,14 @@ def _places(slots: int, generator: int) -> tuple[NDArray[np.intp], NDArray[np.bo
 
 
 def coefficients_of(phase: Rows, precision: int, period: Fraction) -> NDArray[np.float64]:
-    """phase / 2^precision * period, even where the period is beyond a double."""
+    """Returns phase / 2^precision * period, even where the period is beyond a double."""
     exponent = math.floor(log2(period))
     with np.errstate(all="ignore"):
         return wide.to_reals(phase, exponent - precision) * float(period / Fraction(2) ** exponent)
 
 
 def off_by(value: Fraction) -> Fraction:
-    """The signed distance to the nearest integer."""
+    """Returns the signed distance to the nearest integer."""
     return value - round(value)
 
 
@@ -144,6 +148,6 @@ def nearly_full() -> CheckError:
 
 
 def require_clear_of_wrap(phase: NDArray[np.float64], reach: float) -> None:
-    """Rounding may have moved each coefficient by up to `reach`. It must not have wrapped."""
+    """Raises if rounding, which moves a coefficient by up to `reach`, may have made one wrap."""
     if np.abs(phase).max() > 0.5 - reach:
         raise nearly_full()

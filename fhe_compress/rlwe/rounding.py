@@ -8,9 +8,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ..lattice import bits, wide
-from ..lattice.noise import SecretClass
-from ..lattice.torus import Torus
+from ..arithmetic import bits, wide
+from ..arithmetic.noise import SecretClass
+from ..arithmetic.torus import Torus
 from ..wire import limits
 from ..wire.codec import Reader, Writer
 
@@ -57,15 +57,19 @@ class Widths:
         out.number(self.c1, self.c0)
 
     def size(self, dimension: int, stride: int = 1) -> int:
-        """With c0 only at the multiples of `stride`."""
+        """Returns the size in bytes, with c0 only at the multiples of `stride`."""
         return bits.packed_size(dimension // stride, self.c0) + bits.packed_size(dimension, self.c1)
 
     def variance(self, secret_class: SecretClass) -> Fraction:
-        """Of a phase coefficient: each rounding error is uniform in one step."""
+        """Returns the variance of a phase coefficient: each rounding error is uniform in one
+        step.
+        """
         return (secret_class.square_norm / (1 << 2 * self.c1) + Fraction(1, 1 << 2 * self.c0)) / 12
 
     def reach(self, secret_class: SecretClass, tail: float = TAIL) -> float:
-        """How far rounding moves a phase coefficient: c1's sum at its tail, and c0's half step."""
+        """Returns how far rounding moves a phase coefficient: c1's sum at its tail, and c0's half
+        step.
+        """
         deviation = math.sqrt(float(secret_class.square_norm) / 12) * 2.0**-self.c1
         return tail * deviation + 2.0 ** -(self.c0 + 1)
 
@@ -74,7 +78,7 @@ class Widths:
         return c0[::stride].to_bytes(self.c0) + c1.to_bytes(self.c1)
 
     def compensated(self, c0: Torus, c1: Torus, secret_class: SecretClass) -> Torus:
-        """c0 plus c1's rounding errors times the secret's mean, 1/2 if it is binary.
+        """Returns c0 plus c1's rounding errors times the secret's mean, 1/2 if it is binary.
 
         Otherwise errors that all lean one way, as those of equal mask entries do, would add up.
         """
@@ -86,7 +90,9 @@ class Widths:
         return c0 + Torus(wide.of_integers(doubled >> 1, c0.rows.shape[1]))
 
     def phase(self, data: memoryview, secret: NDArray[np.int64], stride: int = 1) -> Torus:
-        """The coefficients of the phase at the multiples of `stride`, from what `pack` made."""
+        """Returns the coefficients of the phase at the multiples of `stride`, from what `pack`
+        made.
+        """
         dimension = len(secret)
         cut = bits.packed_size(dimension // stride, self.c0)
         c0 = Torus.from_bytes(data[:cut], dimension // stride, self.c0, self.c1)
@@ -97,7 +103,8 @@ class Widths:
 
 @lru_cache(maxsize=256)
 def coarsest_widths(secret_class: SecretClass, distance: float, stride: int = 1) -> Widths | None:
-    """The fewest bits under which a coefficient at this distance from a tie raises no alarm.
+    """Returns the fewest bits under which a coefficient at this distance from a tie raises no
+    alarm.
 
     The client refuses what it sees within one reach of a tie, and rounding may move the coefficient
     as far again. None if `WIDEST_COARSE` bits do not do.

@@ -6,8 +6,8 @@ A mask entry a is therefore sent as the weight (modulus // 2 - a) mod modulus. T
 
 import numpy as np
 
-from ..lattice import residues
-from ..lattice.residues import Residues
+from ..arithmetic import residues
+from ..arithmetic.residues import Residues
 
 
 def weights(masks: Residues, modulus: int) -> Residues:
@@ -15,7 +15,7 @@ def weights(masks: Residues, modulus: int) -> Residues:
 
 
 def centred_sums(weights: Residues, modulus: int) -> Residues:
-    """For each sample, the sum of its weights with the constant taken out, as Python integers."""
+    """Returns the sum of each sample's weights with the constant taken out, as Python integers."""
     if weights.dtype.kind == "O" or modulus * weights.shape[1] > residues.WORD:
         weights = weights.astype(object)
     sums: Residues = weights.sum(axis=1).astype(object) - modulus // 2 * weights.shape[1]

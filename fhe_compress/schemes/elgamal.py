@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..additive import elgamal
+from ..arithmetic import residues
+from ..arithmetic.noise import SecretClass
+from ..arithmetic.residues import Residues
 from ..errors import KeyMismatchError
-from ..lattice import residues
-from ..lattice.noise import SecretClass
-from ..lattice.residues import Residues
 from ..wire import limits
 from .centred import centred_sums, weights
 
@@ -19,7 +19,10 @@ _TAIL_SQUARED = 91
 
 
 def bound(secret_class: SecretClass, modulus: int) -> int:
-    """How far from zero the client searches. Past it there is an error, never a wrong value."""
+    """Returns how far from zero the client searches.
+
+    Past it there is an error, never a wrong value.
+    """
     likely = math.isqrt(math.ceil(_TAIL_SQUARED * secret_class.spread)) + 4
     return min(likely * (modulus // 2 + 1), secret_class.bound(modulus) + modulus)
 
@@ -29,7 +32,9 @@ def is_narrow(secret_class: SecretClass, modulus: int) -> bool:
 
 
 def effort(secret_class: SecretClass, modulus: int, count: int) -> float:
-    """The share that these samples take of all the searching that one response may ask for."""
+    """Returns the share that these samples take of all the searching that one response may ask
+    for.
+    """
     each = 2 * bound(secret_class, modulus) / (1 << limits.ELGAMAL_TOTAL_BITS)
     return count * max(each, 1 / limits.ELGAMAL_VALUES)
 

@@ -9,17 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.integers import ceil_div
-from ..lattice import bits
-from ..lattice.torus import word_product
-from ..packing.keys import Words
-from ..packing.packer import Packed
-from ..packing.parameters import packing_class
+from ..arithmetic import bits
+from ..arithmetic.torus import word_product
+from ..ring_packing.keys import Words
+from ..ring_packing.packer import Packed
+from ..ring_packing.parameters import packing_class
 
 _WIDEST = 50
 
 
 def widths(dimension: int, count: int, allowed: float) -> tuple[int, int] | None:
-    """The bits of the mask and of each body that add at most this variance in the fewest bytes.
+    """Returns the bits of the mask and of each body that add at most this variance in the fewest
+    bytes.
 
     y multiplies the mask's rounding errors, so a body needs about five bits fewer.
     """
@@ -37,7 +38,7 @@ def widths(dimension: int, count: int, allowed: float) -> tuple[int, int] | None
 
 
 def size(dimension: int, count: int, mask_bits: int, body_bits: int) -> int:
-    """Of one packed ciphertext."""
+    """Returns the size of one packed ciphertext in bytes."""
     return bits.packed_size(dimension, mask_bits) + bits.packed_size(count, body_bits)
 
 
@@ -50,7 +51,7 @@ def total_size(dimension: int, count: int, capacity: int, mask_bits: int, body_b
 
 
 def top_bits(words: Words, kept: int) -> Words:
-    """Rounded to the modulus 2^kept."""
+    """Rounds words to the modulus 2^kept."""
     return (words + np.uint64(1 << 63 - kept)) >> np.uint64(64 - kept)
 
 
@@ -67,7 +68,7 @@ def phases(
     mask_bits: int,
     body_bits: int,
 ) -> Words:
-    """Modulo 2^mask_bits, from ciphertexts of `capacity` samples each."""
+    """Returns the phases modulo 2^mask_bits, from ciphertexts of `capacity` samples each."""
     dimension, out = len(secret), []
     cut, step = (
         bits.packed_size(dimension, mask_bits),

@@ -17,11 +17,11 @@ from numpy.typing import NDArray
 
 from .._support.integers import ceil_div
 from ..additive import paillier
+from ..arithmetic import residues
+from ..arithmetic.noise import Digit, SecretClass
+from ..arithmetic.residues import Residues
 from ..errors import KeyMismatchError
 from ..kernel import Exponents
-from ..lattice import residues
-from ..lattice.noise import Digit, SecretClass
-from ..lattice.residues import Residues
 from .centred import centred_sums, weights
 
 
@@ -36,7 +36,9 @@ class Layout:
     def for_outputs(
         cls, secret_class: SecretClass, digit: Digit, outputs: int, plaintext_bits: int
     ) -> "Layout":
-        """The smallest key among those that need the fewest ciphertexts for so many samples."""
+        """Returns the smallest key among those that need the fewest ciphertexts for so many
+        samples.
+        """
         digits = cls(secret_class, digit, 1, plaintext_bits).digits
         samples = ceil_div(outputs, ceil_div(outputs, digits))
         elements = ceil_div(secret_class.dimension, (digits + 1) // (samples + 1))
@@ -44,7 +46,9 @@ class Layout:
 
     @cached_property
     def digits(self) -> int:
-        """How many fit in a plaintext, with room for the top one's overflow and sign."""
+        """Returns how many digits fit in a plaintext, with room for the top one's overflow and
+        sign.
+        """
         room = (1 << self.plaintext_bits) // (4 * self.secret_class.bound(self.digit.modulus))
         count = max(0, int(math.log(room + 1, self.digit.radix)) - 1)  # which is one or two short
         while self.digit.radix**count <= room:
@@ -71,7 +75,10 @@ class Layout:
         threads: int,
         ahead: int = 0,
     ) -> list[int]:
-        """One ciphertext for each run of `samples` samples. `ahead` more are known to follow."""
+        """Returns one ciphertext for each run of `samples` samples.
+
+        `ahead` more are known to follow.
+        """
         modulus, radix, packing = self.digit.modulus, self.digit.radix, self.packing
         digits = weights(masks, modulus)
         if padding := self.elements * packing - self.secret_class.dimension:
@@ -93,7 +100,9 @@ class Layout:
     def phases(
         self, plaintexts: Sequence[int], wrap: int, secret: NDArray[Any], count: int, samples: int
     ) -> Residues:
-        """The phases of `count` samples, from what `compress` made, decrypted modulo `wrap`."""
+        """Returns the phases of `count` samples, from what `compress` made, decrypted modulo
+        `wrap`.
+        """
         sizes = [min(samples, count - start) * self.packing for start in range(0, count, samples)]
         digits = self.product_digits(plaintexts, wrap, secret, sizes)
         values = [value for own in digits for value in own[:: self.packing]]
@@ -102,7 +111,7 @@ class Layout:
     def product_digits(
         self, plaintexts: Sequence[int], wrap: int, secret: NDArray[Any], sizes: Sequence[int]
     ) -> Iterator[list[int]]:
-        """Each plaintext's digits from digit t - 1 up, reduced by the digits' modulus.
+        """Yields each plaintext's digits from digit t - 1 up, reduced by the digits' modulus.
 
         `sizes` has the number of digits that its exponents had.
         """
@@ -126,7 +135,7 @@ class Layout:
             yield digits
 
     def _expected_overflow(self, digits: Residues, samples: int) -> Residues:
-        """What the digit below each sample's would carry up if every secret entry were 1/2.
+        """Returns what the digit below each sample's would carry up if every secret entry were 1/2.
 
         That digit has the sample's own mask, except each group's first entry, which comes from the
         sample before.
@@ -155,7 +164,7 @@ def key_plaintexts(secret: NDArray[Any], packing: int, radix: int) -> list[int]:
 
 
 def join(digits: Iterable[int], radix: int) -> int:
-    """The number with these digits, lowest first."""
+    """Returns the number with these digits, lowest first."""
     total = 0
     for digit in reversed(list(digits)):
         total = total * radix + digit

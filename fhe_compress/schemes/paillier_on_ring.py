@@ -16,10 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..additive import paillier
+from ..arithmetic import residues
+from ..arithmetic.residues import Residues
 from ..kernel import Exponents
-from ..lattice import residues
-from ..lattice.residues import Residues
-from ..packing.packer import Packed
+from ..ring_packing.packer import Packed
 from .centred import weights
 from .lattice import top_bits
 from .paillier import Layout, join
@@ -46,7 +46,7 @@ class RingLayout:
         threads: int,
         ahead: int,
     ) -> list[int]:
-        """A Paillier ciphertext for each packed one. Only the last may have fewer samples.
+        """Returns a Paillier ciphertext for each packed one. Only the last may have fewer samples.
 
         `ahead` more ciphertexts are known to follow.
         """
@@ -69,7 +69,9 @@ class RingLayout:
         count: int,
         capacity: int,
     ) -> Residues:
-        """From what `compress` made of `capacity` samples each, decrypted modulo `wrap`."""
+        """Returns the phases, from what `compress` made of `capacity` samples each, decrypted
+        modulo `wrap`.
+        """
         held = [min(capacity, count - start) for start in range(0, count, capacity)]
         sizes = list(map(self.exponent_digits, held))
         digits = self.layout.product_digits(plaintexts, wrap, secret, sizes)
@@ -77,7 +79,7 @@ class RingLayout:
         return np.array(values, np.uint64)
 
     def _digits(self, packed: Packed, bits: int) -> Residues:
-        """A row for each digit of the exponents, and a column for each key element."""
+        """Returns a row for each digit of the exponents, and a column for each key element."""
         modulus, packing = self.layout.digit.modulus, self.layout.packing
         mask = top_bits(packed.mask, bits)
         extended = weights(np.concatenate([mask, residues.negate(mask, modulus)]), modulus)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..lattice import bits, residues
-from ..lattice.residues import Residues
+from ..arithmetic import bits, residues
+from ..arithmetic.residues import Residues
 
 
 def sample_bytes(dimension: int, modulus: int) -> int:

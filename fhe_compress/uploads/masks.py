@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ..lattice import residues, seeded
+from ..arithmetic import residues, seeded
 
 
 class Masks(enum.Enum):

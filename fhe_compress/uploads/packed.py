@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.threads import ordered_map
+from ..arithmetic import bits, residues
 from ..errors import FormatError
-from ..lattice import bits, residues
 from ..wire import frame, limits
 from ..wire.codec import Reader, Writer
 from .masks import Masks

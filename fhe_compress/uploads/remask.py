@@ -24,9 +24,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.derive import derive
-from ..lattice import ntt, residues, seeded
-from ..lattice.ntt import Words
-from ..lattice.torus import Torus
+from ..arithmetic import ntt, residues, seeded
+from ..arithmetic.ntt import Words
+from ..arithmetic.torus import Torus
 from .masks import Masks
 
 Towers = Sequence[Words] | Words

@@ -15,7 +15,7 @@ class Writer:
         self._pieces: list[bytes] = []
 
     def number(self, *values: int) -> "Writer":
-        """Non-negative integers, each in LEB128."""
+        """Writes non-negative integers, each in LEB128."""
         out = bytearray()
         for value in map(int, values):
             while value > 0x7F:

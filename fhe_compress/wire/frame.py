@@ -39,7 +39,7 @@ class Kind(enum.Enum):
 
 
 def kind_of(data: object) -> Kind | None:
-    """What the first bytes claim to be, unchecked."""
+    """Returns what the first bytes claim to be, unchecked."""
     if isinstance(data, bytes | bytearray | memoryview):
         start = bytes(data[: len(_PREFIX) + 1])
         return next((kind for kind in Kind if start == _PREFIX + kind.value), None)
@@ -47,7 +47,7 @@ def kind_of(data: object) -> Kind | None:
 
 
 def version_of(data: bytes | bytearray | memoryview) -> int:
-    """Of a message that `unseal` takes."""
+    """Returns the format version of a message that `unseal` takes."""
     return data[len(_PREFIX) + 1]
 
 
@@ -76,7 +76,7 @@ def _frozen(data: bytes | bytearray | memoryview) -> memoryview:
 
 
 def unseal(kind: Kind, data: object, most: int = limits.MESSAGE_BYTES) -> tuple[bytes, Reader]:
-    """The id and the body of a message that is whole and of the expected kind."""
+    """Returns the id and the body of a message that is whole and of the expected kind."""
     if not isinstance(data, bytes | bytearray | memoryview):
         raise FormatError(f"a {kind} is bytes, not {type(data).__name__}")
     found = kind_of(data)

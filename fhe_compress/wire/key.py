@@ -4,9 +4,9 @@ import dataclasses
 from dataclasses import dataclass, field
 
 from .._support.integers import ceil_div
+from ..arithmetic.noise import SecretClass
 from ..errors import FormatError, UnsupportedError
-from ..lattice.noise import SecretClass
-from ..packing.parameters import PackingParameters
+from ..ring_packing.parameters import PackingParameters
 from . import frame, limits
 from .codec import Reader, Writer
 from .options import SCHEMES, Options
@@ -80,7 +80,9 @@ class Key:
         return not any(entry.paillier or entry.elgamal for entry in self.entries.values())
 
     def marker(self) -> "Key":
-        """The same without any encryption of a secret: all that keyless responses need."""
+        """Returns the same key without any encryption of a secret: all that keyless responses
+        need.
+        """
         if self.is_keyless or self.version == 1:
             return self
         entries = {
@@ -105,7 +107,7 @@ class Key:
                 label,
                 secret_class.dimension,
                 secret_class.binary,
-                secret_class.level,
+                secret_class.grade,
                 entry.modulus,
             )
             if self.version > 1:
@@ -149,7 +151,7 @@ class Key:
 def write_packing_parameters(out: Writer, parameters: PackingParameters) -> None:
     out.number(parameters.dimension, parameters.modulus_bits)
     out.number(parameters.digits, parameters.digit_bits)
-    out.number(sum(1 << level - 1 for level in parameters.keyed_levels))
+    out.number(sum(1 << stage - 1 for stage in parameters.keyed_stages))
 
 
 def read_packing_parameters(body: Reader) -> PackingParameters:
@@ -157,9 +159,9 @@ def read_packing_parameters(body: Reader) -> PackingParameters:
         body.number(name, limits.DIMENSION)
         for name in ("dimension", "modulus", "digit count", "digit size")
     ]
-    keyed = body.number("set of levels", sizes[0])
-    levels = tuple(level for level in range(1, keyed.bit_length() + 1) if keyed >> level - 1 & 1)
-    parameters = PackingParameters(sizes[0], sizes[1], sizes[2], sizes[3], levels)
+    keyed = body.number("set of stages", sizes[0])
+    stages = tuple(stage for stage in range(1, keyed.bit_length() + 1) if keyed >> stage - 1 & 1)
+    parameters = PackingParameters(sizes[0], sizes[1], sizes[2], sizes[3], stages)
     body.require(parameters.is_valid(), "its ring packing is weak or outside the limits")
     return parameters
 
@@ -188,7 +190,7 @@ def _read_entry(body: Reader, plaintext_bytes: int, version: int) -> Entry:
     dimension = body.number("dimension", limits.DIMENSION, 1)
     binary = body.flag("binary flag")
     secret_class = SecretClass(
-        dimension, binary, body.number("level", limits.LWE_MODULUS_BITS + 16)
+        dimension, binary, body.number("grade", limits.LWE_MODULUS_BITS + 16)
     )
     modulus = body.number("modulus", 1 << limits.LWE_MODULUS_BITS)
     budget = _read_bound(body, "noise budget") if version > 1 else None

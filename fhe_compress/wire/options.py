@@ -37,7 +37,7 @@ class Options:
         self._real("precision", 1e-30, 1e30)
 
     def with_budget(self, default: float | None) -> "Options":
-        """With the library's noise budget, unless one is stated."""
+        """Returns these options with the library's noise budget, unless one is stated."""
         return self if self.noise_budget is not None else replace(self, noise_budget=default)
 
     def _whole(self, name: str, most: int) -> None:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ..lattice.noise import Digit
-from ..lattice.residues import is_power_of_two, width
+from ..arithmetic.noise import Digit
+from ..arithmetic.residues import is_power_of_two, width
 from . import frame, limits
 from .codec import Reader, Writer
 
@@ -58,7 +58,10 @@ class Response:
 
     @classmethod
     def from_bytes(cls, data: bytes, moduli: Mapping[int, int] | None = None) -> "Response":
-        """`moduli` has each secret's own modulus, which a response need not repeat."""
+        """Parses a response.
+
+        `moduli` has each secret's own modulus, which a response need not repeat.
+        """
         identifier, body = frame.unseal(frame.Kind.RESPONSE, data)
         metadata = body.blob("metadata", limits.METADATA_BYTES)
         blocks: list[Block] = []
@@ -77,7 +80,9 @@ class Response:
 
 
 def salted(response: bytes, salt: int) -> bytes:
-    """Other bytes that mean the same: a last block is empty, with a 32-bit salt as its label."""
+    """Returns other bytes that mean the same: a last block is empty, with a 32-bit salt as its
+    label.
+    """
     identifier, body = frame.unseal(frame.Kind.RESPONSE, response)
     ending = block_opening(salt, None) + format_header(None, 0, 0)
     pieces, version = (body.raw(body.remaining), ending), frame.version_of(response)
@@ -89,13 +94,13 @@ def opening(metadata: bytes) -> bytes:
 
 
 def block_opening(label: int, ring_size: int | None) -> bytes:
-    """What stands before a block's ring part."""
+    """Returns what stands before a block's ring part."""
     sizes = () if ring_size is None else (ring_size,)
     return Writer().number(2 * label + len(sizes), *sizes).getvalue()
 
 
 def format_header(sample_format: SampleFormat | None, own_modulus: int, payload_size: int) -> bytes:
-    """What stands between a block's ring part and its payload."""
+    """Returns what stands between a block's ring part and its payload."""
     if sample_format is None:
         return b"\x00"
     digit, ring, scheme = sample_format.digit, sample_format.ring, sample_format.scheme

@@ -74,7 +74,7 @@ def test_each_other_scheme(scheme, dimension, modulus, count):
     session = Session(instance.secret, scheme=scheme, outputs=count)
     assert client_for(instance).decrypt(session.send(batch)) == messages
     assert session.plan.scheme == scheme
-    assert bool(session.compressor._key.entries[0].ring_packing) == (dimension >= 1024)
+    assert bool(session.compressor._responder.key.entries[0].ring_packing) == (dimension >= 1024)
 
 
 def ring_client(client, adapter=b"openfhe"):

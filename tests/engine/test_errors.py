@@ -7,7 +7,7 @@ import pytest
 
 import fhe_compress as fc
 from fhe_compress import pir
-from fhe_compress.plugins import registry
+from fhe_compress.adapter_api import registry
 from support.lwe import Instance, phe_key
 from support.sessions import Session
 
@@ -161,7 +161,7 @@ def test_a_process_loads_only_what_it_uses():
 def test_importing_the_package_and_its_adapters_imports_no_library():
     code = (
         "import sys, fhe_compress as fc; fc.Client(fc.LweSecret([1], 16, 2)); "
-        "from fhe_compress import cli; from fhe_compress.plugins import registry; "
+        "from fhe_compress import cli; from fhe_compress.adapter_api import registry; "
         "assert len(registry.libraries()) >= 3; "
         "sys.exit(any(name in sys.modules for name in ('concrete.fhe', 'openfhe', 'tenseal')))"
     )

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 import fhe_compress as fc
-from fhe_compress.lattice import ntt
+from fhe_compress.arithmetic import ntt
 from fhe_compress.rlwe.encodings import IntegerEncoding, RealEncoding
-from fhe_compress.rlwe.integer_split import IntegerSplit
-from fhe_compress.rlwe.integer_trim import IntegerTrim
-from fhe_compress.rlwe.real_scaled import RealScaled
-from fhe_compress.rlwe.real_split import RealSplit
-from fhe_compress.rlwe.real_trim import RealTrim
-from fhe_compress.rlwe.whole import Whole
+from fhe_compress.rlwe.keyless.integer_split import IntegerSplit
+from fhe_compress.rlwe.keyless.integer_trim import IntegerTrim
+from fhe_compress.rlwe.keyless.real_scaled import RealScaled
+from fhe_compress.rlwe.keyless.real_split import RealSplit
+from fhe_compress.rlwe.keyless.real_trim import RealTrim
+from fhe_compress.rlwe.keyless.whole import Whole
 from support.blocks import DIMENSION, PRIMES, SCALE, batch_of, carry, ckks_batch, encode, roots
 from support.rlwe import RingInstance, negacyclic
 from support.sessions import Session

@@ -4,9 +4,9 @@ import pytest
 import tenseal.sealapi as seal
 import tenseal.sealapi.util as seal_util
 
-from fhe_compress.lattice import ntt, roots, wide
-from fhe_compress.lattice.torus import Torus
-from fhe_compress.lattice.weighting import Weigher, WeightVector
+from fhe_compress.arithmetic import ntt, roots, wide
+from fhe_compress.arithmetic.torus import Torus
+from fhe_compress.arithmetic.weighting import Weigher, WeightVector
 from support.blocks import PRIMES
 from support.rlwe import negacyclic
 

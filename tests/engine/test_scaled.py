@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import fhe_compress as fc
-from fhe_compress.rlwe import scaled_check
 from fhe_compress.rlwe.encodings import RealEncoding
-from fhe_compress.rlwe.real_scaled import RealScaled
-from fhe_compress.rlwe.real_split import RealSplit
+from fhe_compress.rlwe.keyless import scaled_check
+from fhe_compress.rlwe.keyless.real_scaled import RealScaled
+from fhe_compress.rlwe.keyless.real_split import RealSplit
 from support.blocks import DIMENSION, PRIMES, SCALE, batch_of, carry, ckks_batch, encode, roots
 from support.rlwe import negacyclic
 

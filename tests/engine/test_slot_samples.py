@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 
 from fhe_compress import CheckError
-from fhe_compress.lattice import ntt
-from fhe_compress.rlwe import blocks, gadget, ladder_design
+from fhe_compress.arithmetic import ntt
+from fhe_compress.rlwe import blocks
 from fhe_compress.rlwe.encodings import IntegerEncoding, RealEncoding
-from fhe_compress.rlwe.ladder import Ladder
-from fhe_compress.rlwe.real_trim import RealTrim
-from fhe_compress.rlwe.real_trim_v1 import RealTrimV1
-from fhe_compress.rlwe.windows import Windows
+from fhe_compress.rlwe.keyed import gadget, ladder_design
+from fhe_compress.rlwe.keyed.ladder import Ladder
+from fhe_compress.rlwe.keyed.windows import Windows
+from fhe_compress.rlwe.keyless.real_trim import RealTrim
+from fhe_compress.rlwe.old_formats.real_trim_v1 import RealTrimV1
 from support.blocks import DIMENSION, PRIMES, SCALE, batch_of, carry, ckks_batch, encode, roots
 
 RANDOM = np.random.default_rng(0)

@@ -11,8 +11,8 @@ import tenseal as ts
 import zstandard
 
 import fhe_compress as fc
-from fhe_compress.lattice.noise import Digit, SecretClass
-from fhe_compress.packing.parameters import PackingParameters
+from fhe_compress.arithmetic.noise import Digit, SecretClass
+from fhe_compress.ring_packing.parameters import PackingParameters
 from fhe_compress.rlwe.encodings import IntegerEncoding, SlotValues
 from fhe_compress.wire import frame, response
 from fhe_compress.wire.codec import Writer

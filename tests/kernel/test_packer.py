@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from fhe_compress import kernel
-from fhe_compress.lattice.noise import SecretClass
-from fhe_compress.lattice.torus import Torus
-from fhe_compress.packing import keys, packer
-from fhe_compress.packing.parameters import PackingParameters
+from fhe_compress.arithmetic.noise import SecretClass
+from fhe_compress.arithmetic.torus import Torus
+from fhe_compress.ring_packing import keys, packer
+from fhe_compress.ring_packing.parameters import PackingParameters
 
 PATHS = [name for name in kernel.available() if name != "gmpy2"]
 CASES = {
@@ -45,7 +45,7 @@ def test_each_path_gives_the_fallbacks_words(path, case, count, threads):
     narrow = (masks[:, : parameters.dimension] >> np.uint64(32)).astype(np.uint32)
     arguments = [(SecretClass.of(source), words, masks)]
     if dimension >= parameters.dimension:
-        arguments.append((None, words[-len(parameters.keyed_levels) :], narrow))
+        arguments.append((None, words[-len(parameters.keyed_stages) :], narrow))
     for secret_class, own_words, given in arguments:
         ours = packer.NativePacker(parameters, secret_class, own_words, path).pack(
             given, bodies, threads

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fhe_compress import kernel
-from fhe_compress.lattice import bits, ntt, seeded
+from fhe_compress.arithmetic import bits, ntt, seeded
 
 RANDOM = np.random.default_rng(0)
 PRIMES = [257, 1099511623297, 1152921504606844417, 4611686018427382913]

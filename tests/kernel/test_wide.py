@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from fhe_compress import kernel
-from fhe_compress.lattice import products, roots, wide
-from fhe_compress.lattice.torus import Torus
-from fhe_compress.lattice.weighting import Weigher, WeightVector
+from fhe_compress.arithmetic import products, roots, wide
+from fhe_compress.arithmetic.torus import Torus
+from fhe_compress.arithmetic.weighting import Weigher, WeightVector
 from support.rlwe import negacyclic
 
 RANDOM = np.random.default_rng(0)

@@ -197,7 +197,7 @@ def test_refusals_name_the_remedy(openfhe):
 
 def test_an_unknown_version_is_refused(monkeypatch):
     ring = Ring("BFV", SMALL)
-    monkeypatch.setattr("fhe_compress.plugins.library._version", lambda name: "1.60.0")
+    monkeypatch.setattr("fhe_compress.adapter_api.library._version", lambda name: "1.60.0")
     with pytest.raises(fc.UnsupportedError, match=r"layouts of openfhe 1\.60"):
         fc.Client(*ring.secret)
 

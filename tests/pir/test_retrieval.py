@@ -9,7 +9,6 @@ import pytest
 
 import fhe_compress as fc
 from fhe_compress import pir
-from fhe_compress.packing.parameters import PackingParameters
 from fhe_compress.pir import search
 from fhe_compress.pir.database import Database
 from fhe_compress.pir.messages import Content, Parameters
@@ -19,6 +18,7 @@ from fhe_compress.pir.records import allowed_variance
 from fhe_compress.pir.ring import search as ring_search
 from fhe_compress.pir.ring.geometry import RingGeometry
 from fhe_compress.pir.server import read_query
+from fhe_compress.ring_packing.parameters import PackingParameters
 from fhe_compress.schemes import lattice
 from fhe_compress.wire import frame
 from support.pir import ring_geometry

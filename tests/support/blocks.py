@@ -8,10 +8,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from fhe_compress.lattice import residues
-from fhe_compress.lattice.noise import SecretClass, digit_in
-from fhe_compress.lattice.samples import Phases, switch
-from fhe_compress.rlwe.batch import Batch, Received, Shape
+from fhe_compress.arithmetic import residues
+from fhe_compress.arithmetic.noise import SecretClass, digit_in
+from fhe_compress.arithmetic.samples import Phases, switch
+from fhe_compress.rlwe.block_sides import BlockShape, ClientBlock, ServerBlock
 from fhe_compress.rlwe.encodings import RealEncoding, RlwePart
 from fhe_compress.wire.options import Options
 
@@ -37,9 +37,9 @@ def batch_of(phase, moduli, encoding, wanted, seed, version=3, **options):
     c1 = np.array([int.from_bytes(random.bytes(32), "little") % modulus for _ in phase], object)
     c0 = phase - negacyclic(c1, SECRET, modulus)
     towers = np.array([[c % prime for prime in moduli] for c in (c0, c1)]).astype(np.uint64)
-    shape = Shape(DIMENSION, encoding, [wanted], random.bytes(8), [0])
+    shape = BlockShape(DIMENSION, encoding, [wanted], random.bytes(8), [0])
     part = RlwePart(0, moduli, towers, False, encoding, wanted)
-    return Batch(shape, moduli, CLASS, Options(**options), [part], version)
+    return ServerBlock(shape, moduli, CLASS, Options(**options), [part], version)
 
 
 def encode(values):
@@ -52,15 +52,15 @@ def ckks_batch(values, moduli, wanted, seed, **options):
     return batch_of(encode(values), moduli, encoding, wanted, seed, **options)
 
 
-def carry(method, batch):
+def carry(method, block):
     """The wanted slots, as the client reads them."""
     phases = Phases(np.zeros(0, np.uint64), 2, Fraction(0))
-    if samples := method.samples(batch):
+    if samples := method.samples(block):
         digit = digit_in(0, CLASS, samples.modulus, samples.resolution)
         masks, bodies = switch(*samples.read(0, samples.count), samples.modulus, digit.modulus, 0)
         inner = residues.inner(masks, SECRET, digit.modulus)
         values = residues.subtract(bodies, inner, digit.modulus)
         phases = Phases(values, digit.modulus, digit.variance(CLASS))
-    keyless = method.keyless(batch, 0)
-    assert len(keyless) == method.keyless_size(batch.shape, batch.shape.count)
-    return method.decode(Received(batch.shape, SECRET, CLASS, [memoryview(keyless)], phases))[0]
+    keyless = method.keyless(block, 0)
+    assert len(keyless) == method.keyless_size(block.shape, block.shape.count)
+    return method.decode(ClientBlock(block.shape, SECRET, CLASS, [memoryview(keyless)], phases))[0]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fhe_compress as fc
-from fhe_compress.lattice import ntt
+from fhe_compress.arithmetic import ntt
 from fhe_compress.uploads import packed
 from fhe_compress.uploads.masks import Masks
 from fhe_compress.uploads.remask import Remasker

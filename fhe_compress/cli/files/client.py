@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ...adapter_api.files import Files, recognise
 from ...errors import FormatError
-from ...plugins.files import Files, recognise
 from ...wire import frame
 from ...wire.options import SCHEMES, Options
 from ..flags import flag

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 import click
 
+from ...adapter_api.files import recognise
 from ...errors import CheckError, FheCompressError, FormatError, KeyMismatchError
-from ...plugins.files import recognise
 from ...wire import frame
 from . import forms
 

@@ -61,7 +61,7 @@ void without_gil(size_t threads, Work work) {
   work(team);
 }
 
-void bind_lattice(nb::module_& module);
+void bind_packer(nb::module_& module);
 void bind_residues(nb::module_& module);
 void bind_wide(nb::module_& module);
 

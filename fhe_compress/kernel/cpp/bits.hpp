@@ -1,4 +1,4 @@
-// Integers packed at a fixed width, lowest bit first. lattice/bits.py has the same in NumPy.
+// Integers packed at a fixed width, lowest bit first. arithmetic/bits.py has the same in NumPy.
 #pragma once
 
 #include <cstddef>

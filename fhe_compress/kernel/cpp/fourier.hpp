@@ -1,5 +1,5 @@
 // The tables of the FFT, and exact products of wide polynomials by it.
-// lattice/products.py explains those, and its fallback gives the very same words.
+// arithmetic/products.py explains those, and its fallback gives the very same words.
 #pragma once
 
 #include <cstddef>

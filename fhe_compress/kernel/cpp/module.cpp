@@ -55,7 +55,7 @@ NB_MODULE(_native, module) {
       .def("limbs_for", &Ring::limbs_for);
   module.def("paths", &supported_paths, nb::rv_policy::reference);
 
-  bind_lattice(module);
+  bind_packer(module);
   bind_residues(module);
   bind_wide(module);
 

@@ -1,4 +1,4 @@
-// The negacyclic number-theoretic transform, in place. lattice/ntt.py has the same in NumPy.
+// The negacyclic number-theoretic transform, in place. arithmetic/ntt.py has the same in NumPy.
 #pragma once
 
 #include <cstddef>

@@ -31,7 +31,7 @@ class Packer::Worker {
         team_(team),
         digits_(std::max<size_t>(1, packer.blocks) * gadget_.digits * dimension_),
         product_(dimension_),
-        stack_(packer.levels_.size() * dimension_),
+        stack_(packer.stages_.size() * dimension_),
         moved_(dimension_),
         switched_(dimension_),
         body_(dimension_) {}
@@ -57,15 +57,15 @@ class Packer::Worker {
     for (size_t at = 0; at < stride; ++at) halve(at, -odd[dimension - stride + at]);
     for (size_t at = stride; at < dimension; ++at) halve(at, odd[at - stride]);
 
-    const Level& level = packer_.levels_[depth];
-    const double* key = packer_.automorphisms_[level.key].data();
+    const Stage& stage = packer_.stages_[depth];
+    const double* key = packer_.automorphisms_[stage.key].data();
     std::fill_n(body, dimension, 0);
-    for (size_t repeat = 0; repeat < level.repeats; ++repeat) {
+    for (size_t repeat = 0; repeat < stage.repeats; ++repeat) {
       if (repeat) {
-        substitute(moved, body, dimension, level.exponent);
+        substitute(moved, body, dimension, stage.exponent);
         std::copy_n(moved, dimension, body);
       }
-      substitute(moved, half, dimension, level.exponent);
+      substitute(moved, half, dimension, stage.exponent);
       transform_digits(digits_.data(), moved);
       std::fill_n(half, dimension, 0);
       subtract_product(half, key, gadget_.digits);
@@ -150,12 +150,12 @@ class Packer::Worker {
 };
 
 Packer::Packer(const VectorPath& path, size_t dimension, Gadget gadget, const uint64_t* keys,
-               size_t key_count, size_t blocks, std::vector<Level> levels)
+               size_t key_count, size_t blocks, std::vector<Stage> stages)
     : dimension(dimension),
       blocks(blocks),
       path_(path),
       gadget_(gadget),
-      levels_(levels),
+      stages_(stages),
       fourier_(path, dimension) {
   switching_ = spectra_of(keys, blocks * gadget.digits);
   for (size_t key = blocks; key < key_count; ++key)

@@ -1,4 +1,4 @@
-// Ring packing: LWE samples into one RLWE ciphertext. packing/packer.py explains the method, and
+// Ring packing: LWE samples into one RLWE ciphertext. ring_packing/packer.py explains the method, and
 // its fallback gives the very same words. All words are fractions of 2^64.
 #pragma once
 
@@ -16,8 +16,8 @@ struct Gadget {
   unsigned limbs, limb_bits;    // of the keys, so that every product is exact in a double
 };
 
-// How a level makes its automorphism: key `key`, for X -> X^exponent, `repeats` times over.
-struct Level {
+// How a stage makes its automorphism: key `key`, for X -> X^exponent, `repeats` times over.
+struct Stage {
   size_t key, exponent, repeats;
 };
 
@@ -32,11 +32,11 @@ struct Samples {
 class Packer {
  public:
   // A key is `digits` pairs of a mask and a body. The first `blocks` keys switch the secret.
-  // `levels` goes down from the last, which merges neighbouring coefficients.
+  // `stages` goes down from the last, which merges neighbouring coefficients.
   Packer(const VectorPath& path, size_t dimension, Gadget gadget, const uint64_t* keys,
-         size_t key_count, size_t blocks, std::vector<Level> levels);
+         size_t key_count, size_t blocks, std::vector<Stage> stages);
 
-  size_t capacity() const { return size_t{1} << levels_.size(); }
+  size_t capacity() const { return size_t{1} << stages_.size(); }
 
   // Sample i ends up at coefficient i.
   void pack(uint64_t* mask, uint64_t* bodies, const Samples& samples, Team& team) const;
@@ -50,7 +50,7 @@ class Packer {
 
   const VectorPath& path_;
   const Gadget gadget_;
-  const std::vector<Level> levels_;
+  const std::vector<Stage> stages_;
   const FourierTables fourier_;
   // For the mask's limbs and then the body's, a spectrum for each term.
   Aligned<double> switching_;

@@ -1,4 +1,4 @@
-// Masks and noise from a seed. lattice/seeded.py has the same in Python.
+// Masks and noise from a seed. arithmetic/seeded.py has the same in Python.
 #pragma once
 
 #include <vector>

@@ -1,5 +1,5 @@
 // Vectors of long integers. Each is a row of `width` words in two's complement, lowest word first.
-// lattice/wide.py and lattice/roots.py have the same on Python's integers.
+// arithmetic/wide.py and arithmetic/roots.py have the same on Python's integers.
 #pragma once
 
 #include <cstddef>

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...additive.paillier import Bases
+from ...arithmetic import residues
+from ...arithmetic.samples import switch
 from ...engine import sharding
 from ...kernel import default_threads
 from ...kernel.subsets import table_memory
-from ...lattice import residues
-from ...lattice.samples import switch
 from ...wire.codec import Reader, Writer
 from ..messages import MOST_PARAMETER_BYTES, Parameters
 from ..records import Hint, Records
@@ -25,7 +25,7 @@ _SHARD_SAMPLES = 256  # an executor's tasks are smaller, so that there are enoug
 
 
 def switched_samples(shape: Geometry, records: Records, hint: Hint, query: Query) -> NDArray[Any]:
-    """Each page's samples, mask then body, switched and padded to whole ciphertexts.
+    """Returns each page's samples, mask then body, switched and padded to whole ciphertexts.
 
     They are a copy, so the database may change while they are compressed.
     """

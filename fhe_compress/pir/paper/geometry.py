@@ -10,8 +10,8 @@ from functools import cached_property, lru_cache
 
 from ..._support.integers import ceil_div
 from ...additive.paillier import MODULUS_BITS
-from ...lattice.bits import packed_size
-from ...lattice.noise import Digit, SecretClass
+from ...arithmetic.bits import packed_size
+from ...arithmetic.noise import Digit, SecretClass
 from ...schemes.paillier import Layout
 from ...wire import frame
 from ...wire.codec import Reader, Writer
@@ -38,7 +38,7 @@ MOST_LAYERS = 3
 
 
 def column_bound(modulus_bits: int, symbol_bits: int) -> int:
-    """The paper's bound on d0, which keeps the query's noise within a quarter step."""
+    """Returns the paper's bound on d0, which keeps the query's noise within a quarter step."""
     plain = 1 << symbol_bits
     ratio = (1 << modulus_bits) / plain / (4 * plain * DEVIATION)
     return math.floor(ratio**2 / (2 * math.log(2 / FAILURE)))
@@ -47,7 +47,8 @@ def column_bound(modulus_bits: int, symbol_bits: int) -> int:
 def spare_variance(
     lwe: int, symbol_bits: int, symbols: int, columns: int, digit_bits: int
 ) -> float:
-    """What rounding may add to the variance of each query entry, for a record to fail at 2^-40.
+    """Returns what rounding may add to the variance of each query entry, for a record to fail at
+    2^-40.
 
     A phase's noise is a sum of sub-Gaussian terms: centred symbols, at most p/2 in size, times each
     entry's error and rounding, and the digit's own noise. It must stay within half a step in each
@@ -166,7 +167,7 @@ class Geometry(Grid):
         )
 
     def is_sound(self) -> bool:
-        """Whether retrieval is right at 2^-40, and within the limits on a client's work."""
+        """Tells whether retrieval is right at 2^-40, and within the limits on a client's work."""
         spare = spare_variance(
             self.lwe, self.symbol_bits, self.symbols, self.columns, self.digit_bits
         )

@@ -18,7 +18,7 @@ _BLOCK_SYMBOLS = 1 << 22
 
 
 def public_rows(shape: Geometry, seed: bytes, start: int, stop: int) -> NDArray[np.float64]:
-    """The LWE masks of some of the database's columns."""
+    """Returns the LWE masks of some of the database's columns."""
     data = b"".join(
         derive(4 * shape.dimension, "pir matrix", seed, at) for at in range(start, stop)
     )
@@ -33,7 +33,10 @@ def column_blocks(shape: Geometry) -> Iterator[tuple[int, int]]:
 
 
 def symbols(records: Records, bits: int) -> NDArray[np.float64]:
-    """Each record's bits, lowest first, in centred groups. The noise bound needs the centring."""
+    """Returns each record's bits, lowest first, in centred groups.
+
+    The noise bound needs the centring.
+    """
     offsets = np.arange(0, 8 * records.shape[1], bits)
     pairs = records.astype(np.uint16)
     pairs[:, :-1] |= pairs[:, 1:] << np.uint16(8)
@@ -45,7 +48,7 @@ def symbols(records: Records, bits: int) -> NDArray[np.float64]:
 
 
 def record_of(groups: NDArray[np.int64], bits: int, size: int) -> bytes:
-    """The inverse of `symbols`, from their values modulo 2^bits."""
+    """Undoes `symbols`, given their values modulo 2^bits."""
     plain = (groups ^ (1 << (bits - 1))).astype(np.uint8)
     return np.packbits(np.unpackbits(plain[:, None], 1, bits, "little"), bitorder="little")[
         :size
@@ -53,7 +56,7 @@ def record_of(groups: NDArray[np.int64], bits: int, size: int) -> bytes:
 
 
 def wrapped(sums: NDArray[np.float64]) -> Hint:
-    """Modulo 2^32, which the LWE modulus divides."""
+    """Reduces sums modulo 2^32, which the LWE modulus divides."""
     return sums.astype(np.int64).astype(np.uint32)
 
 
@@ -64,7 +67,9 @@ def multiply(
     width: int,
     progress: Progress = None,
 ) -> Hint:
-    """The database times a matrix of `width` columns, whose rows `factor(start, stop)` gives."""
+    """Returns the database times a matrix of `width` columns, whose rows `factor(start, stop)`
+    gives.
+    """
     product = np.zeros((shape.bands, shape.symbols, width), np.uint32)
     together = max(1, _BLOCK_SYMBOLS // (shape.symbols * max(width, _BLOCK_COLUMNS)))
     whole_bands = shape.count // shape.columns
@@ -98,6 +103,6 @@ def make_hint(shape: Geometry, seed: bytes, records: Records, progress: Progress
 
 
 def hint_change(shape: Geometry, seed: bytes, column: int, old: Records, new: Records) -> Hint:
-    """What a band's hint gains when the record in this column changes."""
+    """Returns what a band's hint gains when the record in this column changes."""
     before, after = symbols(np.stack([old, new]), shape.symbol_bits)
     return wrapped(np.outer(after - before, public_rows(shape, seed, column, column + 1)))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...additive.paillier import PublicKey
-from ...lattice import bits, residues, sampling
+from ...arithmetic import bits, residues, sampling
 from ...schemes.paillier import key_plaintexts
 from ...wire.codec import Reader
 from ..selection import Encryptions, one_hot
@@ -65,7 +65,7 @@ class Question:
 
 
 def vector(shape: Geometry, seed: bytes, secret: NDArray[np.int64], column: int) -> NDArray[Any]:
-    """An LWE encryption of one step in `column` and of zero elsewhere, rounded."""
+    """Returns an LWE encryption of one step in `column` and of zero elsewhere, rounded."""
     products = [
         matrix.public_rows(shape, seed, *block) @ secret.astype(np.float64)
         for block in matrix.column_blocks(shape)

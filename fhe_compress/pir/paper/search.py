@@ -39,7 +39,10 @@ def geometries(count: int, record_size: int, version: int) -> Iterator[Geometry]
 
 
 def _column_counts(count: int, most: int) -> Iterator[int]:
-    """Falling by a tenth each time, to a sixty-fourth, and each just enough for its bands."""
+    """Yields column counts that fall by a tenth each time, down to a sixty-fourth.
+
+    Each is just enough for its bands.
+    """
     bands = ceil_div(count, max(most, 1))
     while most and bands <= count and (columns := ceil_div(count, bands)) * 64 >= most:
         yield columns

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from ...engine import sharding
 from ...kernel import default_threads
-from ...packing import keys
-from ...packing.packer import packer_for
+from ...ring_packing import keys
+from ...ring_packing.packer import packer_for
 from ...schemes import lattice
 from ...wire.codec import Reader, Writer
 from ..messages import MOST_PARAMETER_BYTES, Parameters
@@ -61,7 +61,7 @@ def packed_pages(
     threads: int | None,
     executor: Any,
 ) -> bytes:
-    """All pages, one after the other. This is all that reads the database."""
+    """Returns all pages, one after the other. This is all that reads the database."""
     shape = parameters.geometry
     assert isinstance(shape, RingGeometry)
     bodies = matrix.scan(shape, records, query.vector, threads or default_threads())

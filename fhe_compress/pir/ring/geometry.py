@@ -7,8 +7,8 @@ A symbol is a byte. The samples of a page of bands are packed and rounded as in 
 from dataclasses import dataclass
 
 from ..._support.integers import ceil_div
-from ...lattice.bits import packed_size
-from ...packing.parameters import NOISE_COINS, PackingParameters, packing_class
+from ...arithmetic.bits import packed_size
+from ...ring_packing.parameters import NOISE_COINS, PackingParameters, packing_class
 from ...schemes import lattice
 from ...wire import frame
 from ...wire.codec import Reader, Writer
@@ -31,7 +31,10 @@ PLAINTEXT_BYTES = ELEMENT_BYTES - 1  # so many always fit below a Paillier modul
 
 
 def query_variance(columns: int, dropped_bits: int) -> float:
-    """Each entry's noise and rounding times a centred symbol, at most 2^7. As a fraction of 1."""
+    """Returns the variance that the query adds, as a fraction of 1.
+
+    Each entry's noise and rounding is multiplied by a centred symbol, which is at most 2^7.
+    """
     entry = NOISE_COINS / 2 + (4.0**dropped_bits + 2) / 12
     return columns * 4.0 ** (SYMBOL_BITS - 1 - MODULUS_BITS) * entry
 
@@ -60,7 +63,7 @@ class RingGeometry(Grid):
 
     @property
     def capacity(self) -> int:
-        """The samples in each packed ciphertext of a page but its last."""
+        """Returns the samples in each packed ciphertext of a page but its last."""
         return even_capacity(self.page_samples, self.packing.capacity)
 
     @property
@@ -88,7 +91,9 @@ class RingGeometry(Grid):
         return frame.OVERHEAD + (selected if self.pages > 1 else self.page_bytes)
 
     def variance(self) -> float:
-        """Of a symbol as the client reads it: the query's, packing's, and the last rounding's."""
+        """Returns the variance of a symbol as the client reads it: the query's, packing's, and the
+        last rounding's.
+        """
         of_mask = float(packing_class(DIMENSION).rounding_variance()) / 4.0**self.mask_bits
         rounding = of_mask + 4.0**-self.body_bits / 12
         packing = self.packing.variance(None, self.capacity)
@@ -113,7 +118,7 @@ class RingGeometry(Grid):
         )
 
     def is_sound(self) -> bool:
-        """Whether retrieval is right at 2^-40, and within the limits on a client's work."""
+        """Tells whether retrieval is right at 2^-40, and within the limits on a client's work."""
         return (
             self.packing.dimension == DIMENSION
             and self.body_bits <= self.mask_bits

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ... import kernel
 from ..._support.derive import derive
 from ..._support.integers import ceil_div
-from ...lattice import fourier
+from ...arithmetic import fourier
 from ..records import Hint, Progress, Records
 from .geometry import DIMENSION, SYMBOL_BITS, RingGeometry
 
@@ -45,7 +45,7 @@ def make_hint(shape: RingGeometry, seed: bytes, records: Records, progress: Prog
 
 
 def hint_change(seed: bytes, column: int, old: Records, new: Records) -> Hint:
-    """What a band's hint gains when the record in this column changes."""
+    """Returns what a band's hint gains when the record in this column changes."""
     block, place = divmod(column, DIMENSION)
     mask = public_mask(seed, block)
     shifted = np.concatenate([mask[place:], -mask[:place]])  # times X^-place
@@ -53,7 +53,7 @@ def hint_change(seed: bytes, column: int, old: Records, new: Records) -> Hint:
 
 
 def scan(shape: RingGeometry, records: Records, vector: NDArray[np.uint32], threads: int) -> Hint:
-    """Each row's body, by band."""
+    """Returns each row's body, by band."""
     sums = np.empty((shape.bands, shape.record_size), np.uint32)
     if kernel.is_native():
         from ...kernel import _native

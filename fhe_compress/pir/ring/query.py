@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from ..._support.integers import ceil_div
 from ...additive.paillier import PrivateKey, PublicKey
+from ...arithmetic import bits, fourier, residues
 from ...errors import FormatError
-from ...lattice import bits, fourier, residues
-from ...packing import keys
+from ...ring_packing import keys
 from ...schemes import lattice
 from ...wire.codec import Reader
 from ..selection import Encryptions, one_hot
@@ -71,7 +71,7 @@ class Question:
 def vector(
     shape: RingGeometry, seed: bytes, secret: NDArray[np.int64], column: int
 ) -> NDArray[np.uint64]:
-    """RLWE bodies that hold one step in `column` and zero elsewhere, rounded."""
+    """Returns RLWE bodies that hold one step in `column` and zero elsewhere, rounded."""
     masks = [matrix.public_mask(seed, block) for block in range(ceil_div(shape.columns, DIMENSION))]
     spectra = fourier.forward(np.array(masks).view(np.int32)) * fourier.forward(secret)
     bodies = fourier.to_integers(spectra).reshape(-1)[: shape.columns]

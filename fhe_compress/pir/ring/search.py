@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from ..._support.integers import ceil_div
 from ...additive import paillier
-from ...packing import search
+from ...ring_packing import search
 from ...schemes import lattice
 from ..records import MOST_SELECTORS, allowed_variance
 from ..selection import multiexp_cost
@@ -65,7 +65,7 @@ def cost(shape: RingGeometry) -> int:
 
 
 def _column_counts(count: int, record_size: int) -> Iterator[int]:
-    """Falling by a tenth each time, and each just enough for its bands."""
+    """Yields column counts that fall by a tenth each time. Each is just enough for its bands."""
     largest_hint = max(count * record_size // 2, _SMALL_HINT, 4 * DIMENSION * record_size)
     bands = ceil_div(count, MOST_COLUMNS)
     while bands <= count and 4 * DIMENSION * bands * record_size <= largest_hint:
@@ -74,7 +74,7 @@ def _column_counts(count: int, record_size: int) -> Iterator[int]:
 
 
 def _pagings(bands: int, record_size: int) -> Iterator[tuple[int, int]]:
-    """The bands in a page, with the most samples in a packed ciphertext."""
+    """Yields the bands in a page, with the most samples in a packed ciphertext."""
     for most, is_selected in itertools.product(_CAPACITIES, (False, True)):
         pages = ceil_div(bands, max(1, most // record_size))
         if not is_selected:

@@ -22,5 +22,5 @@ class Layout:
 
     @property
     def names(self) -> set[str]:
-        """These are the columns that were given by name, which a header must therefore have."""
+        """Returns the columns that were given by name, which a header must therefore have."""
         return {column.casefold() for column in self.columns if not column.isdecimal()}

@@ -1,0 +1,1 @@
+"""Arithmetic on LWE samples and polynomials: residues, long integers, transforms and noise."""

@@ -1,0 +1,63 @@
+"""LWE samples whose phases are weighted sums of an RLWE ciphertext's phase coefficients.
+
+For integer weights w, <w, c0 + c1*s> = <w, c0> + <w(X) * c1(1/X), s>. So the mask is one product
+of polynomials, and no Galois key is needed.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._support.integers import ceil_div
+from . import products, wide
+from .torus import Torus
+from .wide import Rows
+
+
+class WeightVector:
+    """Integer weights, made ready for any `Weigher` of weights below 2^weight_bits.
+
+    `own_bits` may give a lower bound of the same kind for these weights, which saves work.
+    """
+
+    def __init__(self, weights: Rows, weight_bits: int, own_bits: int | None = None) -> None:
+        limb_bits = products.limb_bits_for(len(weights), weight_bits + 1, is_mask=True)
+        count = ceil_div((own_bits or weight_bits) + 1, limb_bits)
+        self.rows, self.spectra = weights, products.Spectra(weights, count, limb_bits, True)
+        self.nbytes = weights.nbytes + self.spectra.nbytes
+
+
+class Weigher:
+    """One ciphertext, made ready for many weight vectors of one size.
+
+    A mask needs only its top bits, so only the first few places of the product are computed.
+    """
+
+    def __init__(self, c0: Torus, c1: Torus, weight_bits: int, error_bits: int) -> None:
+        """The ciphertext has `precision_for` these sizes."""
+        dimension = len(c0.rows)
+        limb_bits = products.limb_bits_for(dimension, weight_bits + 1, is_mask=True)
+        count = ceil_div(weight_bits + 1, limb_bits)
+        # What is left out has N terms for each limb of the weights, and grows as the root of their
+        # number. A term is a product of two uniform factors, whose deviation is 1/12 of their span.
+        left_out = min(weight_bits + 1, limb_bits) + math.log2(dimension * count) / 2 - 3
+        self._places = max(1, math.ceil((left_out + error_bits) / limb_bits))
+        # This is -c1(1/X), since X^-k = -X^(N - k).
+        mirrored = c1.rows.take(-np.arange(dimension), axis=0)
+        mirrored[:1] = wide.negated(mirrored[:1])
+        self._masks = products.Spectra(mirrored, count + self._places - 1, limb_bits, False)
+        self._width = wide.width_for(self._places * limb_bits - wide.BITS + 1)
+        self._bodies = c0.rows
+
+    @staticmethod
+    def precision_for(dimension: int, weight_bits: int, error_bits: int) -> int:
+        """Returns the precision at which weights below 2^weight_bits give a sample that is right to
+        2^-error_bits.
+        """
+        return weight_bits + error_bits + dimension.bit_length() // 2 + 1
+
+    def sample(self, weights: WeightVector) -> NDArray[np.uint64]:
+        """Returns the mask and then the body, modulo 2^64, for the phase b - <a, s>."""
+        mask = products.multiply(weights.spectra, self._masks, self._places, self._width)
+        return np.concatenate([mask[:, -1], wide.dot(weights.rows, self._bodies)[:, -1]])

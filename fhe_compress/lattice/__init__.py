@@ -1,1 +1,0 @@
-"""LWE samples and polynomials: switching, transforms and noise arithmetic."""
