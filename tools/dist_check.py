@@ -14,7 +14,7 @@ with tempfile.TemporaryDirectory() as name:
     run(UV, "build", "--quiet", "--python", "3.10", "--out-dir", scratch, ROOT)
     [wheel], [sdist] = scratch.glob("*.whl"), scratch.glob("*.tar.gz")
     packed = zipfile.ZipFile(wheel).namelist()
-    assert sum(entry.endswith("/py.typed") for entry in packed) == 4
+    assert sum(entry.endswith("/py.typed") for entry in packed) == 5
     assert "fhe_compress/kernel/_native.pyi" in packed
 
     cases = [

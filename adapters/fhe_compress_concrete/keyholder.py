@@ -36,7 +36,7 @@ class Keyset:
     """Secret keys, with the specs of their program where those are known."""
 
     native: Any
-    """None in a simulation."""
+    """This is None in a simulation."""
     specs: Any
     use_all: bool = False
     """Keys that were loaded with no specs do not show which of them the outputs are under."""

@@ -22,7 +22,7 @@ class Facts:
     is_switched: bool = False
     """Whether it may be under another secret than its key tag names, as after `KeySwitch`."""
     owner: Any = field(default=None, repr=False)
-    """Its secret key, if this process encrypted it or computed it from such ciphertexts alone."""
+    """This is its secret key, if this process encrypted it or computed it from such alone."""
 
     @classmethod
     def merged(cls, inputs: Sequence["Facts"]) -> "Facts":

@@ -125,7 +125,7 @@ class Receiver:
 
 
 class _DecryptionError(CheckError, RuntimeError):
-    """Also the library's own type of error, which an application may catch around `Decrypt`."""
+    """This is also the library's type of error, which an application may catch around `Decrypt`."""
 
 
 def _first(kind: type, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:

@@ -50,7 +50,7 @@ class Context:
     scheme: str
     tag: bytes
     plaintext_modulus: int
-    """For CKKS, the bits of the scale."""
+    """In CKKS this holds the bits of the scale."""
     batch: int
     is_complex: bool
     """Whether imaginary parts are sent. Of real data, the library estimates the noise from them."""

@@ -11,7 +11,7 @@ _LITERAL_BYTES = 1 << 22  # well within what the layout of one segment may take
 
 
 class Bytes(Protocol):
-    """As much of `bytes` as a packer needs."""
+    """This is as much of `bytes` as a packer needs."""
 
     def __len__(self) -> int: ...
     def __getitem__(self, span: slice, /) -> bytes: ...

@@ -42,7 +42,7 @@ class Received:
     tag: bytes
     key: bytes = field(repr=False)
     context: Any = field(repr=False)
-    """On a client, that of the object that it came behind, if that shows one."""
+    """On a client, this is the context of the object that it came behind, if that shows one."""
 
 
 class Tracker:

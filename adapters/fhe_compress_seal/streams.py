@@ -53,7 +53,7 @@ class Parameters:
     primes: tuple[int, ...]
     plaintext_modulus: int
     version: tuple[int, int] = field(default=(0, 0), compare=False)
-    """Of the SEAL that wrote them, which may read no other."""
+    """This is the version of the SEAL that wrote them, which may read no other."""
 
     @classmethod
     def from_stream(cls: type[P], stream: memoryview) -> P:

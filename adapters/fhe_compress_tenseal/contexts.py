@@ -36,15 +36,15 @@ class Link:
     has_inputs: bool = False
     """Whether native ciphertexts were loaded into it."""
     secret_key: Any = field(default=None, repr=False)
-    """Its own, on a client."""
+    """On a client, this is the context's own secret key."""
     is_pruned: bool = False
     """Whether it came from a client that left some evaluation keys out."""
     seeder: Seeder | None = field(default=None, repr=False)
-    """That of the secret which it encrypts under, once that is found."""
+    """This is the seeder of the secret that it encrypts under, once that is found."""
     strangers: set[bytes] = field(default_factory=set, repr=False)
     """The fingerprints of the secrets that its public key proved not to be under."""
     clients: dict[bytes, Client] = field(default_factory=dict, repr=False)
-    """By the fingerprint of their secret."""
+    """These are listed by the fingerprint of their secret."""
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Link":
         return self

@@ -9,7 +9,7 @@ _ATTRIBUTE = "_fhe_compress_facts"
 @dataclass(frozen=True)
 class Facts:
     known_slots: int | None = None
-    """For a restored vector whose tail the probes did not show: how many leading slots they did."""
+    """If the probes did not show a restored vector's tail, they showed so many leading slots."""
     origins: frozenset[Any] = field(default=frozenset(), repr=False)
     """The links of the contexts that it was encrypted with in this process. There are none if any
     part of it was loaded, since it may then be under any secret."""

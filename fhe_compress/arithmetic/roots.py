@@ -63,9 +63,9 @@ def evaluate(polynomial: Rows, size: int, exponents: NDArray[np.intp], point: in
 @dataclass(frozen=True)
 class _Plan:
     blocks: NDArray[np.uint64]
-    """For each split in turn: where its block starts, h, and whether w's real part is negative."""
+    """Each split's entry says where its block starts, h, and whether w's real part is negative."""
     factors: Rows
-    """For each split, the sizes of both parts of w / 2, as fractions of a whole row."""
+    """Each split's entry holds the sizes of both parts of w / 2, as fractions of a row."""
     places: NDArray[np.intp]
     """The rows that end up with the real parts of the values, and then with the imaginary ones."""
     is_negated: NDArray[np.bool_]

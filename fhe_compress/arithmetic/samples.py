@@ -37,7 +37,7 @@ class Samples:
     resolution: int
     read: Callable[[int, int], tuple[Residues, Residues]]
     cost: int = 0
-    """Of making them all, in Paillier products."""
+    """Making them all costs so many Paillier products."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Phases:
     values: Residues = field(repr=False)
     modulus: int
     variance: Fraction
-    """Of the noise that compression added; zero for the very phases."""
+    """Compression added noise of this variance, which is zero for exact phases."""
 
     def __len__(self) -> int:
         return len(self.values)

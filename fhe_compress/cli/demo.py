@@ -90,7 +90,7 @@ class _Exchange:
     size: int
     key_size: int
     seconds: float
-    """To compress and to decrypt, once the key is made."""
+    """Compressing and decrypting took so long, once the key was made."""
     agrees: bool
 
 

@@ -72,7 +72,7 @@ class _Need:
     """The samples that a secret's results come to, by one method."""
 
     responses: Sequence[Samples]
-    """Those of each kind of response, from the fewest up. They cannot be read."""
+    """These are the samples of each kind of response, fewest first. They cannot be read."""
     is_known: bool
     """Whether their counts are more than a guess."""
     one_sample_each: bool

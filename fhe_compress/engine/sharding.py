@@ -30,7 +30,7 @@ class Shared:
     prepare: Callable[[bytes], Worker]
     data: bytes = field(repr=False)
     on_clusters: dict[str, Any] = field(default_factory=dict, repr=False)
-    """By Dask client, the future that keeps the data on its cluster."""
+    """This maps each Dask client to the future that keeps the data on its cluster."""
 
     @cached_property
     def digest(self) -> bytes:

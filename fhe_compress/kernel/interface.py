@@ -42,7 +42,7 @@ class Exponents:
 
 
 class Table(Protocol):
-    """For each group of bases, the product of every subset."""
+    """A table holds the product of every subset of each group of bases."""
 
     def multiexp(self, exponents: Exponents, threads: int) -> list[int]: ...
 

@@ -30,7 +30,7 @@ class Observation:
     key_data: bytes
     outlines: dict[int, Outline]
     result: Result
-    """With zeros for its ciphertexts: enough to plan a response from."""
+    """Its ciphertexts are zeros, which is enough to plan a response from."""
     unflagged: Result
     """The same as the adapter reads it for a client that has no flags."""
     native_size: int

@@ -28,7 +28,7 @@ Choices = dict[str, tuple[Any, str]]
 
 @dataclass(frozen=True)
 class Bytes:
-    """Of the mean result under some options, and of their key."""
+    """These are the sizes of the mean result under some options, and of their key."""
 
     result: float
     key: int
@@ -41,7 +41,7 @@ class Tuning:
     results: int
     native: float
     unflagged: Bytes
-    """With no flags and no profile."""
+    """These are the sizes with no flags and no profile."""
     keyless: Bytes
     keyed: Bytes
     unmeasured: list[str]

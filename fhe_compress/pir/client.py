@@ -15,7 +15,7 @@ _MOST_OPEN_QUERIES = 1024
 _MOST_ANSWER_BYTES = 1 << 24
 
 _Asked = tuple[paper.Question | ring.Question, bytes | None]
-"""With the fingerprint of the key that was asked for, if one was."""
+"""A question goes with the fingerprint of the key that was asked for, if one was."""
 
 
 class Client:

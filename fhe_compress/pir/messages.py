@@ -37,7 +37,7 @@ class Content(enum.IntEnum):
 class Parameters:
     geometry: AnyGeometry
     seed: bytes
-    """Of the public masks, and of the buckets' hash."""
+    """The public masks and the buckets' hash come from this seed."""
     content: Content
     key_form: KeyForm = KeyForm.AS_GIVEN
     version: int = frame.PIR_VERSION

@@ -34,7 +34,7 @@ class Stage:
     key: int
     """Which of the automorphism keys."""
     exponent: int
-    """That key's X -> X^exponent."""
+    """That key maps X to X^exponent."""
     repeats: int
 
 
@@ -44,7 +44,7 @@ class PackingParameters:
     modulus_bits: int
     digits: int
     digit_bits: int
-    """Of the gadget: masks are rounded to `digits` digits of so many bits before a key switch."""
+    """Before a key switch, masks are rounded to `digits` digits of so many bits."""
     keyed_stages: tuple[int, ...]
     """The stages that have an automorphism key, rising. Packing starts at the first."""
 

@@ -101,7 +101,7 @@ class ClientBlock(Generic[E]):
     secret: NDArray[np.int64] = field(repr=False)
     secret_class: SecretClass
     keyless: Sequence[memoryview] = field(repr=False)
-    """For each ciphertext, the bytes that travelled under no key."""
+    """These are each ciphertext's bytes that travelled under no key."""
     phases: Phases
     memory: Cache[Any] = field(default_factory=new_memory, repr=False)
     """What has been derived from the secret alone. A client keeps it from block to block."""

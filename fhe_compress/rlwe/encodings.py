@@ -95,7 +95,7 @@ class RlwePart:
     encoding: Encoding
     wanted: Sequence[int]
     noise_scale: float = 0.0
-    """For CKKS, a scale below the ciphertext's at which the library's decryption adds noise."""
+    """In CKKS, the library's decryption adds noise at this scale, below the ciphertext's."""
     probes: Probes = Probes()
 
     def __post_init__(self) -> None:

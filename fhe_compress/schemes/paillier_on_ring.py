@@ -28,7 +28,7 @@ from .paillier import Layout, join
 @dataclass(frozen=True)
 class RingLayout:
     layout: Layout
-    """Of the secret y. Its modulus and its radix are powers of two."""
+    """This lays out the secret y. Its modulus and its radix are powers of two."""
 
     @property
     def capacity(self) -> int:

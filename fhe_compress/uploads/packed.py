@@ -29,7 +29,7 @@ _LARGEST_MODULUS = (1 << 62) - 1
 
 
 class Row(NamedTuple):
-    """So many little-endian words that start at an offset in a segment, each below the modulus."""
+    """A row is little-endian words that start at an offset in a segment, each below the modulus."""
 
     offset: int
     length: int

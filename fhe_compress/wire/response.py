@@ -21,11 +21,11 @@ class RingFormat:
     capacity: int
     """The samples in each packed ciphertext but the last."""
     variance: int
-    """Of the noise that packing and the bodies' rounding added, in units of the digit's modulus."""
+    """Packing and rounding the bodies added this variance, in units of the digit's modulus."""
     exact_modulus: int
     """If not 0, phases are to be rounded to this modulus, which makes them exact again."""
     body_bits: int = 0
-    """For the scheme "lattice"."""
+    """Only the scheme "lattice" uses this."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class SampleFormat:
 class Block:
     label: int
     ring: memoryview | None = field(repr=False)
-    """For RLWE results, what `slots` makes of them; None for plain LWE samples."""
+    """This is the ring part of an RLWE result, or None for plain LWE samples."""
     sample_format: SampleFormat | None
     payload: memoryview = field(repr=False)
 

@@ -77,7 +77,7 @@ class Geometry(Grid):
     lwe: int
     symbol_bits: int
     dropped_bits: int
-    """Rounded off each entry of the query."""
+    """So many bits are rounded off each entry of the query."""
     digit_bits: int
     packing: int
     page_bands: int

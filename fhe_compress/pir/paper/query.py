@@ -18,7 +18,7 @@ from .geometry import DEVIATION, Geometry
 @dataclass(frozen=True)
 class Query:
     encryptions: Encryptions
-    """Of the packed LWE key, and then of each layer's selectors."""
+    """These encrypt the packed LWE key, and then each layer's selectors."""
     vector: NDArray[np.uint64] = field(repr=False)
     """The LWE bodies, without their dropped bits."""
 

@@ -23,7 +23,7 @@ from .query import Query
 
 @dataclass(frozen=True)
 class _Samples:
-    """Those of one packed ciphertext. Past the end of the database, they are fewer or none."""
+    """These are the samples of one packed ciphertext. Past the database's end they are fewer."""
 
     masks: Hint = field(repr=False)
     bodies: NDArray[np.uint32] = field(repr=False)

@@ -23,7 +23,7 @@ from ..records import (
 )
 
 DIMENSION, MODULUS_BITS = 2048, 32
-"""Of the query. The packing key has the same secret and a larger modulus, so it is weaker."""
+"""These are the query's. The packing key has its secret and a larger modulus, so is weaker."""
 SYMBOL_BITS = 8
 MOST_COLUMNS = 1 << 17
 """So many products of a byte and a word have a deviation of 2^46 at most, which FFTs keep exact."""
@@ -47,7 +47,7 @@ def even_capacity(samples: int, most: int) -> int:
 @dataclass(frozen=True)
 class RingGeometry(Grid):
     dropped_bits: int
-    """Rounded off each entry of the query."""
+    """So many bits are rounded off each entry of the query."""
     page_bands: int
     mask_bits: int
     body_bits: int

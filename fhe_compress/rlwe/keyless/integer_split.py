@@ -31,7 +31,7 @@ from ..rounding import EDGE, SPARE_BITS, WIDEST_COARSE, Widths, coarsest_widths
 class IntegerSplit(Method[IntegerEncoding]):
     code, name, versions = MethodCode.INTEGER_SPLIT, "split", since(2)
     widths: Widths
-    """Of the fractions."""
+    """The fractions are rounded to these widths."""
     factor: int
 
     @classmethod

@@ -47,7 +47,7 @@ class RealTrim(Method[RealEncoding]):
     gives_all_slots = True
     widths: Widths
     period: float
-    """After the multiplication."""
+    """This is the period after the multiplication."""
     check: SplitValues | None
     multiplier: int = 1  # the server's alone
 

@@ -38,7 +38,7 @@ class Roots:
     """Where a phase is wanted."""
 
     exponents: NDArray[np.intp]
-    """Shape (values, copies). A root is exp(i pi e / N)."""
+    """They have the shape (values, copies). A root is exp(i pi e / N)."""
     parts: int
     """1 for real parts alone, and 2 for complex values."""
     stride: int = 1
