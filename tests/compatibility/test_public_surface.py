@@ -1,5 +1,6 @@
 """Names, signatures, flags and routes that programs rely on. A release's list never changes."""
 
+import enum
 import inspect
 import types
 from pathlib import Path
@@ -21,8 +22,8 @@ def describe(name, item):
     elif issubclass(item, Exception):
         yield f"{name}: {item.__base__.__name__}"
     else:
-        is_protocol = getattr(item, "_is_protocol", False)
-        made_by_us = is_protocol or item.__name__ in ("Launch", "Plan", "Tradeoff")
+        is_abstract = getattr(item, "_is_protocol", False) or issubclass(item, enum.Enum)
+        made_by_us = is_abstract or item.__name__ in ("Launch", "Plan", "Tradeoff")
         yield name + ("" if made_by_us else signature(item))
         fields = getattr(item, "__dataclass_fields__", ())
         for member in sorted({*dir(item), *fields}):
