@@ -19,6 +19,7 @@ GROUP = "fhe_compress.adapters"
 # adapter has nothing to do and is not loaded. Another's adapter must be loaded to learn its module.
 _OWN_LIBRARIES = {"concrete": "concrete.fhe", "openfhe": "openfhe", "tenseal": "tenseal"}
 _OWN_MODULES = _OWN_LIBRARIES | dict.fromkeys(("lwe", "rlwe"), "fhe_compress.adapter_api.bare")
+_OWN_NAMES = {*_OWN_MODULES, "seal"}  # SEAL's adapter takes plain bytes too, and hooks nothing
 
 
 @cache
@@ -53,7 +54,7 @@ def modules() -> dict[str, list[str]]:
     """Returns the module of each library, with the names of the adapters that stand for it."""
     found: dict[str, list[str]] = {}
     for name in names():
-        library = None if name in _OWN_MODULES else getattr(load(name), "library", None)
+        library = None if name in _OWN_NAMES else getattr(load(name), "library", None)
         if module := library.module if library else _OWN_LIBRARIES.get(name):
             found.setdefault(module, []).append(name)
     return found

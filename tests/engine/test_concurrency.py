@@ -37,12 +37,12 @@ def test_a_child_forked_while_a_table_is_being_built(session):
     held, done = threading.Event(), threading.Event()
 
     def build():
-        with shared._prepared._paillier[0]._table._lock:
+        with shared._responder._prepared._paillier[0]._table._lock:
             held.set()
             done.wait()
 
     threading.Thread(target=build).start()
-    held.wait()
+    assert held.wait(60)
     child = multiprocessing.get_context("fork").Process(
         target=lambda: os._exit(shared.compress(BATCH) != expected)
     )

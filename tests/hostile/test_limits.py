@@ -68,7 +68,7 @@ def with_section(key, **changes):
     [
         (lambda key: with_entry(key, secret_class=SecretClass(2**40, True, 0)), "dimension"),
         (lambda key: with_entry(key, secret_class=SecretClass(2**18, True, 0)), "too soon"),
-        (lambda key: with_entry(key, secret_class=SecretClass(64, False, 2**30)), "level"),
+        (lambda key: with_entry(key, secret_class=SecretClass(64, False, 2**30)), "grade"),
         (lambda key: with_section(key, radix=2**4000), "radix"),
         (lambda key: with_section(key, packing=65), "packing"),
         (lambda key: with_section(key, differences=b"\xff" * 256), "out of range"),

@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from fhe_compress.launcher.importing import ImportHooks
+from support.processes import CLI, call
 
 
 @pytest.fixture
@@ -42,3 +43,10 @@ def test_a_failing_hook_fails_every_import_until_it_is_stopped(hooked):
             importlib.import_module("awaited")
     hooks.stop()
     assert importlib.import_module("awaited").value == 7
+
+
+def test_run_hands_over_without_loading_an_adapter_or_numpy():
+    launcher = [sys.executable, "-X", "importtime", *CLI[1:], "run", "--role", "server", "--"]
+    imported = call([*launcher, "true"]).stderr
+    assert "fhe_compress.launcher.settings" in imported
+    assert "numpy" not in imported and "fhe_compress.adapter\n" not in imported

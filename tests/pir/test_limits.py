@@ -141,7 +141,7 @@ def test_each_stage_of_a_keyed_build_has_a_bar_with_its_own_unit(tmp_path, monke
 
     terminal = SimpleNamespace(stderr=SimpleNamespace(isatty=lambda: True))
     monkeypatch.setattr(progress, "sys", terminal)
-    monkeypatch.setattr(progress, "tqdm", Meter)
+    monkeypatch.setattr("tqdm.tqdm", Meter)
     text = "\n".join(f"k{n}" for n in range(5000))
     run("build", "-", tmp_path / "database", "--keyed", stdin=text)
     assert counts == {"reading keys": 4096, "filling buckets keys": 5000, "building buckets": 325}

@@ -1,13 +1,12 @@
 """`compress` and `expand`: the commands that need no secret, and no FHE library."""
 
-import contextlib
 import re
-import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from ..._support import progress
 from ...errors import FheCompressError, FormatError, KeyMismatchError
 from ...wire import frame
 from ..flags import flag
@@ -60,7 +59,7 @@ def compress(
         compressor = Compressor(data, threads)
     sources = list(map(inputs.read, results))
     given = [source.data for source in sources]
-    with blaming(", ".join(source.name for source in sources)), _progress("compress") as report:
+    with blaming(", ".join(source.name for source in sources)), progress.bar("compress") as report:
         try:
             response = compressor.compress(given if given[1:] else given[0], slots, report)
         except FheCompressError:
@@ -89,7 +88,7 @@ def expand(output: str, form: Form | None, upload: str) -> None:
         return
 
     def pieces() -> Iterator[packed.Buffer]:
-        with blaming(source.name), _progress(source.name, "bytes") as report:
+        with blaming(source.name), progress.bar(source.name, "bytes") as report:
             done, total = 0, packed.native_size(source.data)
             for piece in packed.expand_pieces(source.data):
                 yield piece
@@ -136,15 +135,3 @@ def _diagnose(source: Input, compressor: "Compressor", key: bytes, slots: Slots)
         source.refuse_other_library(Key.from_bytes(key).adapter)
         source.refuse_secret("a result")
         compressor.plan(source.data, slots)
-
-
-@contextlib.contextmanager
-def _progress(title: str, unit: str = "samples") -> Iterator[Callable[[int, int], None] | None]:
-    """Spares a server the import of the progress bar, since nobody watches it."""
-    if not (sys.stderr and sys.stderr.isatty()):
-        yield None
-        return
-    from ..._support import progress
-
-    with progress.bar(title, unit) as report:
-        yield report
