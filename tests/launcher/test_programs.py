@@ -1,4 +1,4 @@
-"""A seeded minute of random applications. `make programs` runs many more."""
+"""Half a seeded minute of random applications. `make programs` runs many more."""
 
 import collections
 
@@ -7,7 +7,7 @@ import pytest
 from support import programs
 
 
-@pytest.mark.parametrize(("library", "count"), [("tenseal", 14), ("openfhe", 24), ("concrete", 4)])
+@pytest.mark.parametrize(("library", "count"), [("tenseal", 12), ("openfhe", 15), ("concrete", 3)])
 def test_launched_programs_behave_as_native_ones(library, count):
     outcomes = collections.Counter(
         programs.check(library, seed, is_keyed=seed % 4 == 0) for seed in range(count)
