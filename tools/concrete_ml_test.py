@@ -35,11 +35,20 @@ def test_a_decision_tree(tmp_path):
     model = DecisionTreeClassifier(n_bits=3, max_depth=2).fit(features, labels)
     model.compile(features)
     FHEModelDev(str(tmp_path / "model"), model).save()
-    script("client", START, ASK, cwd=tmp_path)
-    sizes, values = [], []
-    for role in (None, "server"):
+
+    def exchange(role, *flags):
+        """Returns the bytes of the whole exchange, and those of the response."""
+        script(role and "client", START, ASK, cwd=tmp_path, flags=flags)
         script(role, START, SERVE, cwd=tmp_path)
-        sizes.append((tmp_path / "response").stat().st_size)
-        values.append(script("client", START, READ, cwd=tmp_path).stdout)
-    assert values[0] == values[1] == f"{model.predict_proba(features[[120]]).tolist()}\n"
-    assert sizes[1] < 300 < 10_000 < sizes[0]
+        values = script("client", START, READ, cwd=tmp_path).stdout
+        assert values == f"{model.predict_proba(features[[120]]).tolist()}\n"
+        sizes = [(tmp_path / name).stat().st_size for name in ("evaluation", "request", "response")]
+        return sum(sizes), sizes[-1]
+
+    native, unflagged, keyed = (
+        exchange(None),
+        exchange("server"),
+        exchange("server", "--scheme", "auto"),
+    )
+    assert unflagged[0] < native[0] and unflagged[1] < native[1] / 2
+    assert keyed[1] < 300 < 10_000 < native[1]
